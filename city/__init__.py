@@ -1,0 +1,1 @@
+"""A service area and its files."""

@@ -1,0 +1,42 @@
+"""A call log in memory: the usable calls, and the rows that were not."""
+
+from dataclasses import dataclass, replace
+
+import polars as pl
+
+CALLS = pl.Schema(
+    {
+        "id": pl.String(),
+        "time": pl.Datetime("us", "UTC"),
+        "lat": pl.Float64(),
+        "lon": pl.Float64(),
+        "region": pl.String(),
+        "priority": pl.String(),
+        "turnaround_minutes": pl.Float64(),
+        "file": pl.String(),
+        "line": pl.Int64(),
+    }
+)
+REJECTS = pl.Schema({"file": pl.String(), "line": pl.Int64(), "reason": pl.String()})
+
+
+@dataclass(frozen=True, eq=False)
+class CallLog:
+    calls: pl.DataFrame
+    """As `CALLS`, in time order, each id once. A call has a position, a region or both."""
+    rejects: pl.DataFrame
+    """As `REJECTS`."""
+    duplicates: int
+    """Rows that repeated a call and were folded into it."""
+    columns: dict[str, dict[str, str]]
+    """For each file, the column that was taken for each field."""
+
+    def rejecting(self, reasons: pl.Expr | pl.Series) -> "CallLog":
+        """The log without the calls for which `reasons` is not null; they become rejects."""
+        judged = self.calls.with_columns(reason=reasons)
+        refused = judged.drop_nulls("reason").select(REJECTS.names()).cast(REJECTS)
+        return replace(
+            self,
+            calls=judged.filter(pl.col("reason").is_null()).drop("reason"),
+            rejects=pl.concat([self.rejects, refused]).sort("file", "line"),
+        )

@@ -1,0 +1,23 @@
+"""Named places: stations, regions or hospitals."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from schemas.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """Places in the order of their table, which is the order of every array about them."""
+
+    ids: tuple[str, ...]
+    lat_lon: Floats | None = None
+    """One row a place, in degrees; None where the table gives no positions."""
+    names: tuple[str, ...] | None = None
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return {place: number for number, place in enumerate(self.ids)}

@@ -1,0 +1,1 @@
+"""The mathematical programs: arrays in, deployment out."""

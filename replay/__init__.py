@@ -1,0 +1,1 @@
+"""Judging plans on a simulator."""

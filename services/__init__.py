@@ -1,0 +1,1 @@
+"""What runs: the command line, the planner, the scorer and the metrics."""
