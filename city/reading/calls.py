@@ -1,0 +1,135 @@
+"""Reads call logs as dispatch systems export them."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import get_args
+from zoneinfo import ZoneInfo
+
+import polars as pl
+
+from city.call_log import CALLS, REJECTS, CallLog
+from city.reading import positions, times
+from city.reading.columns import FIELDS, choose_columns, known_names
+from city.reading.dates import DateOrder
+from city.reading.identity import fold_repeats, with_ids
+from city.reading.numbers import NOTHING, to_minutes
+from city.reading.table import Table, read_table, trimmed
+from schemas.errors import UserError
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    date_order: DateOrder | None = None
+    """Settles dates such as 03/09/2021 where no row does."""
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """The name of the column to take for a field, in place of the one that would be recognised."""
+
+    def __post_init__(self) -> None:
+        if self.date_order not in (None, *get_args(DateOrder)):
+            raise UserError(f'--date-order is "{self.date_order}". Pass mdy or dmy.')
+        for key, name in self.columns.items():
+            if key not in FIELDS:
+                raise UserError(f'--column: "{key}" is not a field. Choose from {", ".join(FIELDS)}.')
+            if not isinstance(name, str) or not name.strip():
+                raise UserError(f"--column {key} names no column. Pass --column {key}=NAME.")
+        if "position" in self.columns and self.columns.keys() & {"lat", "lon"}:
+            raise UserError("--column gives the position twice. Pass either position, or lat and lon.")
+
+
+def read_calls(paths: Sequence[Path], zone: ZoneInfo, options: ReadOptions = ReadOptions()) -> CallLog:
+    """The calls of one or more logs. Times without an offset are local to `zone`."""
+    if not paths:
+        raise UserError("No call log was given. Name at least one file.")
+    calls, rejects, columns = [], [], {}
+    seen: Counter[str] = Counter()
+    for path in paths:
+        seen[path.name] += 1
+        name = path.name if seen[path.name] == 1 else f"{path.name} ({seen[path.name]})"
+        table = read_table(path, known_names(options.columns))
+        columns[name] = choose_columns(table, options.columns)
+        rows = _read_rows(table, columns[name], zone, options.date_order).with_columns(file=pl.lit(name))
+        rejects.append(rows.select(REJECTS.names()).drop_nulls("reason"))
+        if rejects[-1].height == rows.height:
+            raise _nothing_usable(table, rejects[-1], columns[name])
+        usable = rows.filter(pl.col("reason").is_null()) if rejects[-1].height else rows
+        calls.append(with_ids(usable.select(CALLS.names())))
+    rows = pl.concat(calls)
+    folded = fold_repeats(rows if rows["time"].is_sorted() else rows.sort("time", maintain_order=True))
+    return CallLog(folded, pl.concat(rejects), rows.height - folded.height, columns)
+
+
+def _read_rows(
+    table: Table, columns: dict[str, str], zone: ZoneInfo, order: DateOrder | None
+) -> pl.DataFrame:
+    """Every row's fields and line, and the `reason` if it is unusable."""
+    stamps = table.cells[columns["time"]]
+    if "date" in columns:
+        stamps = times.join(table.cells[columns["date"]], stamps)
+    when = times.read_times(
+        stamps, zone, order, f'{table.name}, column "{columns.get("date", columns["time"])}"'
+    )
+    call_id, region, priority = (_labels(table, columns.get(key)) for key in ("id", "region", "priority"))
+    place = _read_place(table, columns, region)
+    turnaround = _read_turnaround(table, columns.get("turnaround_minutes"))
+    reasons = [part["problem"] for part in (when, place, turnaround) if part["problem"].count()]
+    shifted = pl.when(table.shifted).then(pl.lit("row has more fields than the header"))
+    return pl.select(
+        id=call_id,
+        time=when["time"],
+        lat=place["lat"],
+        lon=place["lon"],
+        region=region,
+        priority=priority,
+        turnaround_minutes=turnaround["minutes"],
+        line=table.lines,
+        reason=pl.coalesce(shifted, *reasons),
+    )
+
+
+def _labels(table: Table, column: str | None) -> pl.Series:
+    if column is None:
+        return pl.repeat(None, len(table.lines), dtype=pl.String, eager=True)
+    text = table.text(column)
+    nothing = text.is_in(NOTHING)
+    return text.set(nothing.fill_null(False), None) if nothing.any() else text
+
+
+def _read_place(table: Table, columns: dict[str, str], region: pl.Series) -> pl.DataFrame:
+    """`lat`, `lon` and `problem`. A call with a region does not need a usable position."""
+    if own := {key: column for key, column in columns.items() if key in positions.NAMES}:
+        place = positions.read_positions(table, own)
+        if not place["problem"].count():
+            return place
+        if not region.count() and (error := positions.not_degrees(table, own, place)):
+            raise error
+        return place.select(
+            pl.when(pl.col("problem").is_null()).then(pl.col("lat", "lon")),
+            pl.when(region.is_null()).then("problem"),
+        )
+    nowhere = pl.lit(None, pl.Float64)
+    return pl.select(lat=nowhere, lon=nowhere, problem=pl.when(region.is_null()).then(pl.lit("no region")))
+
+
+def _read_turnaround(table: Table, column: str | None) -> pl.DataFrame:
+    """`minutes` and `problem`."""
+    cells = table.cells[column] if column else _labels(table, None)
+    minutes = to_minutes(cells, column or "")
+    problem = pl.when(minutes < 0).then(pl.lit("turnaround is negative"))
+    if minutes.null_count() > cells.null_count():
+        unreadable = minutes.is_null() & ~trimmed(cells).is_in(NOTHING)
+        return pl.select(
+            minutes=minutes, problem=problem.when(unreadable).then(pl.lit("turnaround is unreadable"))
+        )
+    return pl.select(minutes=minutes, problem=problem)
+
+
+def _nothing_usable(table: Table, rejects: pl.DataFrame, columns: dict[str, str]) -> UserError:
+    reasons = rejects.group_by("reason").agg(pl.len(), pl.col("line").min()).sort("line")
+    found = "; ".join(f"{reason} ({count:,}, first on line {line})" for reason, count, line in reasons.rows())
+    taken = ", ".join(f'{key} from "{column}"' for key, column in columns.items())
+    return UserError(
+        f"{table.name} has no usable row: {found}.\n"
+        f"It takes {taken}. Correct the rows, or choose other columns with --column FIELD=NAME."
+    )

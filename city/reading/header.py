@@ -1,0 +1,49 @@
+"""Which row names the columns, and which column a name stands for."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+SEARCHED_ROWS = 100
+
+
+@dataclass(frozen=True)
+class Header:
+    row: int
+    names: tuple[str, ...]
+    """Distinct and not empty."""
+    fit: tuple[int, int]
+    """How many names the caller knows, and how many there are."""
+
+
+def name_key(name: str) -> str:
+    """A name without case, accents, spaces or punctuation: what patterns for names are matched against."""
+    name = re.sub(r" \(\d+\)$", "", name).replace("#", "no")
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))
+
+
+def find_header(rows: Sequence[Sequence[str | None]], known: Iterable[str]) -> Header:
+    """The row with the most names that match a `known` pattern; failing that, the first of the widest."""
+    pattern = re.compile("|".join(known))
+    best = Header(0, (), (0, 0))
+    for number, row in enumerate(rows):
+        cells = [" ".join((cell or "").split()) for cell in row]
+        keys = {name_key(cell) for cell in cells if cell}
+        fit = (sum(bool(pattern.fullmatch(key)) for key in keys), len(keys))
+        # A title such as "Stations" fits as well as the one-column header below it.
+        below_title = fit == best.fit == (1, 1) and _distinct(cells) != best.names
+        if fit > best.fit or below_title:
+            best = Header(number, _distinct(cells), fit)
+    return best
+
+
+def _distinct(cells: list[str]) -> tuple[str, ...]:
+    names: dict[str, None] = {}
+    width = max(number for number, cell in enumerate(cells, 1) if cell)
+    for number, cell in enumerate(cells[:width], 1):
+        name = cell or f"column {number}"
+        while name in names:
+            name += f" ({number})"
+        names[name] = None
+    return tuple(names)

@@ -1,0 +1,82 @@
+"""Reads tables of stations, regions and hospitals, and which regions adjoin."""
+
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import polars as pl
+
+from city.places import Places
+from city.reading import positions
+from city.reading.table import Table, read_table
+from schemas.arrays import Floats, Ints
+
+Kind = Literal["station", "region", "hospital"]
+
+_WORDS = {
+    "station": ("(ems|fire|rescue|ambulance)?stations?", "post|base|depot|site|squad"),
+    "region": ("regions?", "zone|cell|district|area|tract"),
+    "hospital": ("hospitals?", "facility"),
+}
+_ID = "(id|code|number|num|no|nr|key)"
+
+
+def id_names(kind: Kind) -> list[str]:
+    """Patterns for the name of a column that identifies a kind of place, the best first."""
+    word, synonym = _WORDS[kind]
+    return [f"{word}{_ID}", word, f"({synonym}){_ID}", "id", synonym, _ID, f"({word}|{synonym})?name"]
+
+
+def read_places(path: Path, kind: Kind) -> Places:
+    """Places in the order of their table. Names are optional, and positions are given for all or none."""
+    patterns = id_names(kind)
+    table = read_table(path, [*patterns, *positions.KNOWN])
+    table.refuse_shifted()
+    position = positions.find_position_columns(table, {}, 'Name two columns "lat" and "lon".')
+    column = table.find(kind, patterns) or _distinct_column(table, kind, position)
+    ids = table.text(column)
+    table.refuse(ids.is_null(), column, f"the {kind} has no id", "Give it one, or remove the row.")
+    table.refuse(~ids.is_first_distinct(), column, "{} is repeated", f"Give each {kind} an id of its own.")
+    named = table.named([patterns[-1], "label|title|description"])
+    names = tuple(table.text(named[0]).fill_null(ids)) if named else None
+    return Places(tuple(ids), _lat_lon(table, position, kind) if position else None, names)
+
+
+def read_neighbours(path: Path, regions: Places) -> list[tuple[int, int]]:
+    """Pairs of adjoining regions, as indices into `regions`, in the order listed."""
+    own = [*id_names("region")[:3], "(region|zone)[a1]|zone|from(region)?"]
+    other = [f"(neighbou?r|adjacent)(region|zone)?{_ID}?", "(region|zone)[b2]|to(region)?"]
+    table = read_table(path, [*own, *other])
+    table.refuse_shifted()
+    columns = table.require("region", own), table.require("neighbour", other)
+    first, second = (indices(table, column, regions, "region").tolist() for column in columns)
+    return list(zip(first, second, strict=True))
+
+
+def indices(table: Table, column: str, places: Places, kind: Kind) -> Ints:
+    """Where in `places` each cell of a column is. An unknown id is refused."""
+    found = table.text(column).cast(pl.Enum(places.ids), strict=False).to_physical()
+    examples = ", ".join(places.ids[:3]) + (", ..." if len(places) > 3 else "")
+    remedy = f"Use the ids of the {kind} table ({examples})."
+    table.refuse(found.is_null(), column, f"{{}} is an unknown {kind}", remedy)
+    return found.to_numpy().astype(np.int64)
+
+
+def _distinct_column(table: Table, kind: Kind, position: dict[str, str]) -> str:
+    """The first column that could identify the rows, or else the first whose repeats can be pointed out."""
+    others = [column for column in table.cells.columns if column not in position.values()]
+    # Without a position, nothing shows that the first row is a header and not a place.
+    if not position or not others:
+        raise table.lacks(f"{kind} column", f'Begin with a header row that names one "{kind}".')
+    distinct = (name for name in others if table.text(name).drop_nulls().n_unique() == len(table.lines))
+    return next(distinct, others[0])
+
+
+def _lat_lon(table: Table, columns: dict[str, str], kind: Kind) -> Floats:
+    found = positions.read_positions(table, columns)
+    if error := positions.not_degrees(table, columns, found):
+        raise error
+    for problem in found["problem"].drop_nulls().head(1):
+        remedy = f"Give every {kind} a latitude and a longitude in degrees."
+        table.refuse(found["problem"] == problem, next(iter(columns.values())), problem, remedy)
+    return found.select("lat", "lon").to_numpy(order="c", writable=True)

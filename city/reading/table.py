@@ -1,0 +1,125 @@
+"""Any table that a user brings, as named columns of text."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+from city.reading.delimited import read_delimited
+from city.reading.header import name_key
+from city.reading.text import LOST_LETTER, read_bytes, to_utf8, unknown_encoding
+from city.reading.workbook import is_workbook, read_workbook
+from schemas.errors import UserError
+
+_SAMPLE_ROWS = 200
+_FOOTER = r"(?i)(grand )?(totals?|sum):?|```|\(\d+ rows?( affected)?\)"
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    name: str
+    cells: pl.DataFrame
+    """Text as written, under the header's names. At least one row, and none that is blank."""
+    lines: pl.Series
+    shifted: pl.Series
+    """Whether a row has a number beyond the last column: an unquoted separator has moved its cells."""
+    has_lost_letters: bool
+
+    def text(self, column: str) -> pl.Series:
+        """A column without padding, null where it is empty."""
+        text = trimmed(self.cells[column])
+        if self.has_lost_letters and (lost := text.str.contains(LOST_LETTER)).any():
+            raise unknown_encoding(f"{self.name}, line {self.lines.filter(lost)[0]}")
+        return text
+
+    def sample(self, column: str) -> pl.Series:
+        """Filled cells from all along a column, to tell what it holds."""
+        cells = self.cells[column].drop_nulls()
+        return trimmed(cells.gather_every(len(cells) // _SAMPLE_ROWS + 1)).drop_nulls()
+
+    def named(self, patterns: Sequence[str]) -> list[str]:
+        """The columns whose `name_key` matches the first pattern that any matches."""
+        keys = {column: name_key(column) for column in self.cells.columns}
+        for pattern in patterns:
+            if found := [column for column, key in keys.items() if re.fullmatch(pattern, key)]:
+                return found
+        return []
+
+    def find(self, field: str, patterns: Sequence[str], remedy: str = "Rename all but one.") -> str | None:
+        return self.only(field, self.named(patterns), remedy)
+
+    def only(self, field: str, columns: Sequence[str], remedy: str) -> str | None:
+        """The one column, if any, among equally good ones. Empty columns and copies do not compete."""
+        first, *others = [column for column in columns if len(self.sample(column))] or columns or [""]
+        for other in others:
+            if not self.sample(other).equals(self.sample(first)):
+                raise UserError(f'{self.name}: "{first}" and "{other}" could both be the {field}. {remedy}')
+        return first or None
+
+    def require(self, field: str, patterns: Sequence[str]) -> str:
+        if column := self.find(field, patterns):
+            return column
+        raise self.lacks(f"{field} column", f'Name one "{field}" in the header row.')
+
+    def lacks(self, what: str, remedy: str) -> UserError:
+        names = ", ".join(f'"{name[:40]}"' for name in self.cells.columns[:40])
+        return UserError(f"{self.name} has no {what}. Its columns are {names}.\n{remedy}")
+
+    def refuse(self, rows: pl.Series, column: str, problem: str, remedy: str) -> None:
+        """Raises if any of `rows` is true, naming the first. `{}` in `problem` stands for its cell."""
+        if count := rows.sum():
+            first = rows.arg_true()[0]
+            problem = problem.replace("{}", f'"{(self.cells[column][first] or "").strip()[:60]}"')
+            total = f" ({count:,} such rows)" if count > 1 else ""
+            where = f'{self.name}, line {self.lines[first]}, column "{column}"'
+            raise UserError(f"{where}: {problem}{total}. {remedy}")
+
+    def refuse_shifted(self) -> None:
+        remedy = "Name every column, and put quotes around a value that contains the separator."
+        self.refuse(self.shifted, self.cells.columns[-1], "more fields follow than the header names", remedy)
+
+
+def read_table(path: Path, known: Sequence[str]) -> Table:
+    """Reads text or a workbook. `known` holds patterns for the names that mark the header row."""
+    data, lost_letters = read_bytes(path), False
+    if is_workbook(data):
+        header, cells, lines = read_workbook(data, path.name, known)
+    else:
+        data = to_utf8(data, path.name)
+        lost_letters = b"\xef" in data and LOST_LETTER.encode() in data
+        header, cells, lines = read_delimited(data, known)
+    if not header.names:
+        raise UserError(f"{path.name} is empty. Export it again.")
+    if not header.fit[0] and any(re.fullmatch(r"[-\d.,:/ ]+", name) for name in header.names):
+        raise UserError(f"{path.name} has no header row. Add a first line that names the columns.")
+    if (filler := _filler(cells, header.names)).any():
+        cells, lines = cells.filter(~filler), lines.filter(~filler)
+    if cells.is_empty():
+        raise UserError(f"{path.name} is empty: it has no rows below its header. Export it again.")
+    surplus = cells.drop_in_place(cells.columns[-1])
+    cells.columns = list(header.names)
+    return Table(path.name, cells, lines, surplus.str.contains(r"^\s*-?[\d.]+\s*$"), lost_letters)
+
+
+def trimmed(cells: pl.Series) -> pl.Series:
+    text = cells.str.strip_chars()
+    return text.replace("", None) if (text == "").any() else text
+
+
+def _filler(cells: pl.DataFrame, names: tuple[str, ...]) -> pl.Series:
+    """Rows that hold no data: blank ones, repeats of the header, and closing totals."""
+    first = cells.to_series().str.strip_chars()
+    suspects = ((first == "") | (first == names[0])).fill_null(True).arg_true()
+    texts = [pl.col(column).str.strip_chars().fill_null("") for column in cells.columns]
+    blank = pl.all_horizontal(text == "" for text in texts)
+    repeat = pl.all_horizontal(text == name for text, name in zip(texts, names, strict=False))
+    filler = pl.repeat(False, cells.height, eager=True)
+    filler.scatter(suspects, cells[suspects].select(blank | repeat).to_series())
+    for row in (~filler).arg_true().tail(2).reverse():
+        label = next(filter(None, ((cell or "").strip() for cell in cells.row(row))), "")
+        if not re.fullmatch(_FOOTER, label):
+            break
+        filler[row] = True
+    return filler
