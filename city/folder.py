@@ -1,0 +1,104 @@
+"""A city on disk: city.toml and its tables."""
+
+import csv
+import hashlib
+import shutil
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from city.config import CONFIG, city_config, config_text
+from city.model import City, drive_minutes
+from city.places import Places
+from city.reading.places import read_neighbours, read_places
+from city.reading.travel import read_travel
+from schemas.codec import encode
+from schemas.errors import UserError
+
+
+def load_city(folder: Path) -> City:
+    config = city_config(folder)
+    stations = read_places(folder / "stations.csv", "station")
+    regions = read_places(folder / "regions.csv", "region")
+    if config.driving is None or (folder / "travel.csv").exists():
+        _, travel = read_travel(folder / "travel.csv", stations, regions)
+    else:
+        travel = drive_minutes(stations, regions, config.driving)
+    pairs = read_neighbours(path, regions) if (path := folder / "neighbours.csv").exists() else []
+    hospitals = read_places(path, "hospital") if (path := folder / "hospitals.csv").exists() else None
+    return City(config, stations, regions, travel, np.array(pairs, np.int64).reshape(-1, 2), hospitals)
+
+
+def digest(city: City) -> str:
+    """Changes whenever something that bears on a result does."""
+    tables = [city.stations.ids, city.regions.ids, city.travel.tolist(), city.neighbours.tolist()]
+    return hashlib.sha256(encode([city.config, *tables, city.transfers.tolist()])).hexdigest()
+
+
+def check_free(folder: Path) -> None:
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise UserError(
+            f"{folder} already exists and is not an empty folder. Choose another name, or remove it."
+        )
+
+
+def save_city(city: City, folder: Path, also: Callable[[Path], None] | None = None) -> None:
+    """Write the whole folder or nothing. `also` may add files of its own."""
+    with _new_folder(folder) as draft:
+        (draft / CONFIG).write_text(config_text(city.config), encoding="utf-8")
+        _write_places(draft / "stations.csv", "station", city.stations)
+        _write_places(draft / "regions.csv", "region", city.regions)
+        if city.hospitals:
+            _write_places(draft / "hospitals.csv", "hospital", city.hospitals)
+        regions = city.regions.ids
+        if len(city.neighbours):
+            pairs = ((regions[a], regions[b]) for a, b in city.neighbours)
+            write_table(draft / "neighbours.csv", ["region", "neighbour"], pairs)
+        if city.config.driving is None:
+            legs = (
+                (station, region, minutes)
+                for station, row in zip(city.stations.ids, city.travel.tolist(), strict=True)
+                for region, minutes in zip(regions, row, strict=True)
+            )
+            write_table(draft / "travel.csv", ["station", "region", "minutes"], legs)
+        if also:
+            also(draft)
+
+
+def write_table(path: Path, header: list[str], rows: Iterable[Iterable[object]]) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(header)
+        writer.writerows(rows)
+
+
+def _write_places(path: Path, kind: str, places: Places) -> None:
+    columns: dict[str, Iterable[object]] = {kind: places.ids}
+    if places.names is not None:
+        columns["name"] = places.names
+    if places.lat_lon is not None:
+        columns["lat"], columns["lon"] = places.lat_lon.T.tolist()
+    write_table(path, list(columns), zip(*columns.values(), strict=True))
+
+
+@contextmanager
+def _new_folder(folder: Path) -> Iterator[Path]:
+    check_free(folder)
+    folder = folder.resolve()
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    scratch = Path(tempfile.mkdtemp(prefix=".moveup-", dir=folder if folder.exists() else folder.parent))
+    draft = scratch / "city"
+    try:
+        draft.mkdir()
+        yield draft
+        if folder.exists():
+            # An empty folder may be a shell's working directory or a mount, so it is filled, not replaced.
+            for file in sorted(draft.iterdir(), key=lambda file: file.name == CONFIG):
+                file.rename(folder / file.name)
+        else:
+            draft.rename(folder)
+    finally:
+        shutil.rmtree(scratch)

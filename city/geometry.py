@@ -1,0 +1,43 @@
+"""Distances within one service area."""
+
+import math
+
+import numpy as np
+
+from schemas.arrays import Floats
+
+KM_PER_DEGREE = 111.195
+
+
+class Plane:
+    """A flat map in kilometres around one point: under 1% off within 50 km of it, up to latitude 50."""
+
+    def __init__(self, lat_lon: Floats) -> None:
+        """Centred on the middle of these positions."""
+        self._lat = float(np.median(lat_lon[:, 0]))
+        self._lon = float(np.sort(lat_lon[:, 1])[len(lat_lon) // 2])
+        self._east_km = KM_PER_DEGREE * math.cos(math.radians(self._lat))
+
+    def point(self, lat: float, lon: float) -> complex:
+        """East and north of the centre, as the real and the imaginary part."""
+        return complex(
+            ((lon - self._lon + 180) % 360 - 180) * self._east_km, (lat - self._lat) * KM_PER_DEGREE
+        )
+
+    def km(self, lat_lon: Floats) -> Floats:
+        """One row of east and north for each position."""
+        east = ((lat_lon[:, 1] - self._lon + 180) % 360 - 180) * self._east_km
+        return np.column_stack([east, (lat_lon[:, 0] - self._lat) * KM_PER_DEGREE])
+
+    def lat_lon(self, km: Floats) -> Floats:
+        lon = (self._lon + km[:, 0] / self._east_km + 180) % 360 - 180
+        return np.column_stack([self._lat + km[:, 1] / KM_PER_DEGREE, lon])
+
+
+def distances_km(origins: Floats, destinations: Floats) -> Floats:
+    """Great-circle distances, one row for each origin."""
+    a, b = np.radians(origins)[:, None, :], np.radians(destinations)[None, :, :]
+    half = np.sin((a - b) / 2) ** 2
+    haversine = half[..., 0] + np.cos(a[..., 0]) * np.cos(b[..., 0]) * half[..., 1]
+    km: Floats = np.degrees(2 * np.arcsin(np.sqrt(haversine.clip(0, 1)))) * KM_PER_DEGREE
+    return km

@@ -1,0 +1,70 @@
+"""Finding the region of a call: the one that it names, or else the one with the nearest centre."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from city.call_log import CallLog
+from city.geometry import Plane
+from city.model import City
+from schemas.events import Call
+
+NO_POSITION = "no position (lat and lon) and no region"
+NO_CENTRES = "a position but no region, and this city's regions have no positions"
+UNKNOWN_REGION = "the region is not one of this city's"
+OUTSIDE = "the position is outside the service area"
+
+
+class Unlocated(Exception):
+    """The call is in none of the city's regions."""
+
+
+class Locator:
+    def __init__(self, city: City) -> None:
+        self._regions = city.regions
+        self._edge_km = city.config.edge_km
+        self._plane = None
+        if city.regions.lat_lon is not None:
+            self._plane = Plane(city.regions.lat_lon)
+            self._centres = self._plane.km(city.regions.lat_lon)
+            self._points = self._centres[:, 0] + 1j * self._centres[:, 1]
+
+    def region_of(self, call: Call) -> str:
+        if call.region is not None and call.region in self._regions.index:
+            return call.region
+        if call.lat is None or call.lon is None:
+            raise Unlocated(NO_POSITION if call.region is None else UNKNOWN_REGION)
+        if self._plane is None:
+            raise Unlocated(NO_CENTRES if call.region is None else UNKNOWN_REGION)
+        km = np.abs(self._points - self._plane.point(call.lat, call.lon))
+        nearest = km.argmin()
+        if km[nearest] > self._edge_km:
+            raise Unlocated(OUTSIDE)
+        return self._regions.ids[nearest]
+
+    def locate(self, log: CallLog) -> CallLog:
+        """`region_of` for a whole log: every call gets its region, or is rejected."""
+        named, placed = pl.col("region").is_not_null(), pl.col("lat").is_not_null()
+        known = pl.col("region").is_in(self._regions.ids).fill_null(False)
+        if self._plane is None:
+            return log.rejecting(
+                pl.when(~known).then(
+                    pl.when(named).then(pl.lit(UNKNOWN_REGION)).otherwise(pl.lit(NO_CENTRES))
+                )
+            )
+        log = log.rejecting(pl.when(~known & ~placed).then(pl.lit(UNKNOWN_REGION)))
+        if log.calls.select(known.all()).item():
+            return log
+
+        from scipy.spatial import KDTree  # Slow to import, and workers never need it.
+
+        points = self._plane.km(log.calls.select("lat", "lon").fill_null(0).to_numpy())
+        km, nearest = KDTree(self._centres).query(points)
+        by_position = pl.when(pl.Series(km <= self._edge_km)).then(
+            pl.Series(self._regions.ids).gather(nearest)
+        )
+        log = replace(
+            log, calls=log.calls.with_columns(region=pl.when(known).then("region").otherwise(by_position))
+        )
+        return log.rejecting(pl.when(~named).then(pl.lit(OUTSIDE)))

@@ -1,0 +1,103 @@
+"""A city's calls, from its log files."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from city.call_log import CallLog
+from city.gaps import GapFinder
+from city.locator import Locator
+from city.model import City
+from city.reading.calls import ReadOptions, read_calls
+from schemas.arrays import Ints
+from schemas.errors import UserError
+from schemas.events import MAX_TEXT, MAX_TURNAROUND_MINUTES, Call, Gap
+from schemas.hours import HOUR_S, local, start_of
+from schemas.periods import Period
+
+STRAY_DAYS = 180
+STRAY_CALLS = 2
+ENOUGH_TO_JUDGE = 20
+
+
+def load_log(city: City, paths: Sequence[Path], options: ReadOptions) -> CallLog:
+    """Every call that is left has one of the city's regions, and makes a valid event."""
+    log = Locator(city).locate(read_calls(paths, city.zone, options))
+    too_long = pl.max_horizontal(pl.col("id", "priority").str.len_chars()) > MAX_TEXT
+    log = log.rejecting(
+        pl.when(too_long)
+        .then(pl.lit(f"the id or the priority is longer than {MAX_TEXT} characters"))
+        .when(pl.col("turnaround_minutes") > MAX_TURNAROUND_MINUTES)
+        .then(pl.lit("the turnaround is longer than a week"))
+    )
+    if log.calls.is_empty():
+        reason = log.rejects["reason"].mode().sort()[0]
+        raise UserError(
+            f"{', '.join(map(str, paths))}: no call can be used for {city.name}; most often, {reason}. "
+            "Check that the log is of this city."
+        )
+    return _without_stray_dates(log)
+
+
+def _without_stray_dates(log: CallLog) -> CallLog:
+    """A call or two far from all the others is a mistyped year or a placeholder date."""
+    if len(log.calls) < ENOUGH_TO_JUDGE:
+        return log
+    stretch = (pl.col("time").diff() > pl.duration(days=STRAY_DAYS)).fill_null(False).cum_sum()
+    size = log.calls.select(pl.len().over(stretch)).to_series()
+    if (size <= STRAY_CALLS).all():
+        return log
+    reason = pl.lit(f"the time is more than {STRAY_DAYS} days from the rest of the log")
+    return log.rejecting(pl.when(size <= STRAY_CALLS).then(reason))
+
+
+def call_events(log: CallLog) -> Iterator[Call]:
+    fields = [name for name in log.calls.columns if name in Call.__struct_fields__]
+    for row in log.calls.select(fields).iter_rows(named=True):
+        yield Call(**row)
+
+
+def call_hours(log: CallLog) -> Ints:
+    hours: Ints = log.calls["time"].dt.epoch("s").to_numpy() // HOUR_S
+    return hours
+
+
+def call_regions(log: CallLog, city: City) -> Ints:
+    return log.calls["region"].replace_strict(city.regions.index, return_dtype=pl.Int64).to_numpy()
+
+
+@dataclass(frozen=True, eq=False)
+class Span:
+    """The hours from a log's first call to its last."""
+
+    observed: Ints
+    """Those that are in no gap."""
+    gaps: list[Gap]
+
+
+def span_of(log: CallLog, city: City) -> Span:
+    hours, counts = np.unique(call_hours(log), return_counts=True)
+    finder, first = GapFinder(), int(hours[0])
+    stretches, gaps = [], []
+    for hour, calls in zip(hours.tolist(), counts.tolist(), strict=True):
+        if (since := finder.gap_before(hour)) is not None:
+            stretches.append(np.arange(first, since))
+            gaps.append(Gap(start=local(start_of(since), city.zone), end=local(start_of(hour), city.zone)))
+            first = hour
+        finder.observe(hour, calls)
+    return Span(np.concatenate([*stretches, np.arange(first, hours[-1] + 1)]), gaps)
+
+
+def hourly_demand(log: CallLog, city: City, span: Span, period: Period) -> Ints:
+    """Calls in each observed hour of the period (row) and each region (column)."""
+    hours = np.array(
+        [h for h in span.observed.tolist() if period.holds(start_of(h).astimezone(city.zone))], np.int64
+    )
+    of_call = call_hours(log)
+    inside = np.isin(of_call, hours)
+    demand = np.zeros((len(hours), len(city.regions)), np.int64)
+    np.add.at(demand, (np.searchsorted(hours, of_call[inside]), call_regions(log, city)[inside]), 1)
+    return demand

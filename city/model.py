@@ -1,0 +1,95 @@
+"""A service area: stations, regions and the drives between them."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from functools import cached_property
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from city.config import Config, Driving
+from city.geometry import distances_km
+from city.places import Places
+from schemas.arrays import Bools, Floats, Ints
+from schemas.errors import UserError
+from schemas.events import Deployment
+
+
+@dataclass(frozen=True, eq=False)
+class City:
+    config: Config
+    stations: Places
+    regions: Places
+    travel: Floats
+    """Minutes from each station (row) to each region (column)."""
+    neighbours: Ints
+    """Pairs of adjacent regions, one a row."""
+    hospitals: Places | None = None
+
+    @property
+    def name(self) -> str:
+        return self.config.name
+
+    @property
+    def label(self) -> str:
+        """The name to show to people."""
+        return f"{self.name} (generated city)" if self.config.generated else self.name
+
+    @cached_property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.config.timezone)
+
+    @property
+    def grace(self) -> timedelta:
+        return timedelta(minutes=self.config.grace_minutes)
+
+    @cached_property
+    def reach(self) -> Bools:
+        """Whether each station reaches each region in time."""
+        return self.travel <= self.config.threshold_minutes
+
+    @cached_property
+    def unreached(self) -> list[str]:
+        """The regions that no station reaches in time."""
+        return [self.regions.ids[region] for region in np.flatnonzero(~self.reach.any(axis=0))]
+
+    @cached_property
+    def transfers(self) -> Floats:
+        """Minutes from each station to each other one, which no travel table gives.
+
+        With positions, a straight line fitted to the table turns distance into minutes.
+        Without, the drive goes by way of the region that makes it shortest.
+        """
+        minutes = np.array([(row + self.travel).min(axis=1) for row in self.travel])
+        if self.stations.lat_lon is not None and self.regions.lat_lon is not None:
+            km = distances_km(self.stations.lat_lon, self.regions.lat_lon).ravel()
+            usual = self.travel.ravel() < 600  # Routers mark pairs without a road by a huge time.
+            if usual.any() and np.ptp(km[usual]) > 0:
+                per_km, fixed = np.polyfit(km[usual], self.travel.ravel()[usual], 1)
+                if per_km > 0:
+                    between = distances_km(self.stations.lat_lon, self.stations.lat_lon)
+                    minutes = (fixed + per_km * between).clip(0)
+        np.fill_diagonal(minutes, 0)
+        return minutes.round(3)
+
+    def units(self, deployment: Deployment) -> Ints:
+        """A deployment as units at each station."""
+        units = np.zeros(len(self.stations), np.int64)
+        for station, count in deployment.items():
+            if station not in self.stations.index:
+                raise UserError(f'{self.name} has no station "{station}". Use a plan made for this city.')
+            units[self.stations.index[station]] = count
+        return units
+
+    def deployment(self, units: Ints) -> Deployment:
+        return {station: int(count) for station, count in zip(self.stations.ids, units, strict=True) if count}
+
+
+def drive_minutes(stations: Places, regions: Places, driving: Driving) -> Floats:
+    """Drive times from distance and a stated speed."""
+    for kind, places in (("stations", stations), ("regions", regions)):
+        if places.lat_lon is None:
+            raise UserError(f"The {kind} have no positions. Add lat and lon columns, or give a travel table.")
+    assert stations.lat_lon is not None and regions.lat_lon is not None
+    km = distances_km(stations.lat_lon, regions.lat_lon)
+    return (km * driving.detour / driving.speed_kmh * 60).round(3)

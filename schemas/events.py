@@ -1,0 +1,137 @@
+"""The events on Moveup's topics. docs/events.md describes every field."""
+
+from datetime import datetime
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from schemas.periods import Period
+from schemas.settings import Cadence, ModelSettings
+
+VERSION = 1
+MAX_TEXT = 200
+MAX_TURNAROUND_MINUTES = 10_080
+
+Time = Annotated[datetime, Meta(tz=True)]
+Text = Annotated[str, Meta(min_length=1, max_length=MAX_TEXT)]
+Deployment = dict[str, int]
+PlanStatus = Literal["waiting", "changed", "unchanged", "failed"]
+
+
+class Event(Struct, frozen=True, kw_only=True, tag_field="type"):
+    version: Annotated[int, Meta(ge=1, le=VERSION)] = VERSION
+
+
+class Call(Event, frozen=True, kw_only=True, tag="call"):
+    """An emergency call, with a position, a region or both."""
+
+    id: Text
+    time: Time
+    lat: Annotated[float, Meta(ge=-90, le=90)] | None = None
+    lon: Annotated[float, Meta(ge=-180, le=180)] | None = None
+    region: Text | None = None
+    priority: Text | int | None = None
+    turnaround_minutes: Annotated[float, Meta(ge=0, le=MAX_TURNAROUND_MINUTES)] | None = None
+
+
+class Tick(Event, frozen=True, kw_only=True, tag="tick"):
+    """Event time has reached `time`, with or without calls."""
+
+    time: Time
+
+
+class Output(Event, frozen=True, kw_only=True):
+    """What a service publishes. The same inputs give the same `id` and `sequence`."""
+
+    id: str
+    city: str = ""
+    sequence: int = 0
+    offset: int | None = None
+
+
+class Window(Output, frozen=True, kw_only=True, tag="window"):
+    """The calls of one UTC hour, by region. A higher revision replaces a lower one."""
+
+    start: Time
+    revision: int
+    counts: dict[str, int]
+    gap_since: Time | None = None
+
+
+class Reject(Output, frozen=True, kw_only=True, tag="reject"):
+    """A row of a file, or a message on the calls topic, that could not be used."""
+
+    source: Literal["file", "topic"]
+    reason: str
+    file: str | None = None
+    line: int | None = None
+    call: str | None = None
+
+
+class Gap(Struct, frozen=True, kw_only=True):
+    """Hours with no data, as opposed to no calls."""
+
+    start: Time
+    end: Time
+
+
+class History(Struct, frozen=True, kw_only=True):
+    """The windows that a plan was solved from."""
+
+    start: Time
+    end: Time
+    hours: int
+    calls: int
+    gaps: tuple[Gap, ...] = ()
+
+
+class PeriodPlan(Period, frozen=True, kw_only=True):
+    """Where units wait during one period of the week."""
+
+    deployment: Deployment
+    changes: dict[str, int]
+    status: Literal["optimal", "feasible", "kept"]
+    objective: float | None
+    bound: float | None
+    history_hours: int
+    note: str | None = None
+
+
+class Plan(Output, frozen=True, kw_only=True, tag="plan"):
+    """The planner's answer for one due time. It holds until `next_due`."""
+
+    effective_from: Time
+    next_due: Time
+    status: PlanStatus
+    reason: str
+    period: str | None
+    deployment: Deployment
+    periods: tuple[PeriodPlan, ...]
+    history: History | None
+    settings: ModelSettings
+    cadence: Cadence
+    software: str
+    generated: bool = False
+
+
+class Outcome(Struct, frozen=True, kw_only=True):
+    """What one hour's calls met in the simulator."""
+
+    late: int
+    shortfall: int
+    moves: int
+    mean_response_minutes: float | None
+    p90_response_minutes: float | None
+    response_minutes: tuple[float, ...]
+
+
+class Score(Output, frozen=True, kw_only=True, tag="score"):
+    """One hour under the planner's plan and under the baseline. A higher revision replaces a lower one."""
+
+    start: Time
+    revision: int
+    calls: int
+    unscored: int
+    plan: str | None
+    planner: Outcome | None
+    baseline: Outcome | None

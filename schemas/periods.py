@@ -1,0 +1,72 @@
+"""Periods of the week, in local time."""
+
+import re
+from collections.abc import Sequence
+from datetime import datetime
+from functools import cache
+
+from msgspec import Struct
+
+from schemas.errors import UserError
+
+DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+
+
+class Period(Struct, frozen=True, kw_only=True):
+    """Some hours of some days. An hour belongs to the day that it falls on, also after midnight."""
+
+    name: str = "all"
+    days: str = "mon-sun"
+    hours: str = "0-24"
+
+    def __post_init__(self) -> None:
+        _slots(self.days, self.hours)
+
+    def holds(self, wall: datetime) -> bool:
+        return (wall.weekday(), wall.hour) in _slots(self.days, self.hours)
+
+
+def check_week(periods: Sequence[Period]) -> None:
+    """Refuse periods that leave an hour of the week out, hold it twice, or share a name."""
+    if len({period.name for period in periods}) < len(periods):
+        raise UserError("Two periods have the same name. Give each its own.")
+    for day, day_name in enumerate(DAYS):
+        for hour in range(24):
+            names = [period.name for period in periods if (day, hour) in _slots(period.days, period.hours)]
+            if len(names) != 1:
+                raise UserError(
+                    f"{day_name} {hour:02}:00 is in {' and '.join(names) or 'no period'}. "
+                    "Each hour of the week must be in exactly one period."
+                )
+
+
+@cache
+def _slots(days: str, hours: str) -> frozenset[tuple[int, int]]:
+    return frozenset((day, hour) for day in _days(days) for hour in _hours(hours))
+
+
+def _days(text: str) -> list[int]:
+    days = []
+    for part in text.lower().split(","):
+        ends = [end.strip()[:3] for end in re.split("[-–]", part)]
+        if len(ends) > 2 or not set(ends) <= set(DAYS):
+            raise UserError(f'"{text}" is not a set of days. Write it like mon-fri or sat,sun.')
+        first, last = DAYS.index(ends[0]), DAYS.index(ends[-1])
+        days += [(first + step) % 7 for step in range((last - first) % 7 + 1)]
+    return days
+
+
+def _hours(text: str) -> list[int]:
+    match = re.fullmatch(r"\s*(\d\d?)(?::00)?\s*[-–]\s*(\d\d?)(?::00)?\s*", text)
+    first, last = map(int, match.groups()) if match else (0, 0)
+    if first == last or first > 23 or last > 24:
+        raise UserError(f'"{text}" is not a span of hours. Write it like 8-20, 20-8 or 0-24.')
+    return [(first + step) % 24 for step in range((last - first) % 24 or 24)]
+
+
+DEFAULT_PERIODS = (
+    Period(name="weekday-day", days="mon-fri", hours="8-20"),
+    Period(name="weekday-night", days="mon-fri", hours="20-8"),
+    Period(name="weekend-day", days="sat-sun", hours="8-20"),
+    Period(name="weekend-night", days="sat-sun", hours="20-8"),
+)

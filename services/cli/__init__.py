@@ -1,0 +1,1 @@
+"""The command line. Each command imports the heavy libraries that it needs, so that the rest start fast."""

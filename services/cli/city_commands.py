@@ -1,0 +1,104 @@
+"""`init` and `check`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from services.cli import output
+from services.cli.options import Column, DateOrder, Folder, Json, Logs, read_options
+
+SHOWN_REJECTS = 20
+
+
+def init(
+    folder: Folder,
+    stations: Annotated[Path, Option(help="A table of stations: id, lat, lon.", show_default=False)],
+    calls: Annotated[list[Path] | None, Option(help="A call log to lay the grid of regions over.")] = None,
+    hospitals: Annotated[Path | None, Option(help="A table of hospitals: name, lat, lon.")] = None,
+    regions: Annotated[Path | None, Option(help="Your own regions: id, lat, lon.")] = None,
+    neighbours: Annotated[Path | None, Option(help="Adjacent regions: region, neighbour.")] = None,
+    travel: Annotated[Path | None, Option(help="Your own drive times: station, region, minutes.")] = None,
+    timezone: Annotated[
+        str | None, Option(metavar="ZONE", help="Such as America/New_York. Default: UTC.")
+    ] = None,
+    threshold: Annotated[float, Option(metavar="MINUTES", help="A longer response is late.")] = 10,
+    cell_km: Annotated[
+        float | None, Option(help="The side of a grid cell. Default: about 250 cells.")
+    ] = None,
+    speed_kmh: Annotated[float | None, Option(help="Road speed, without --travel. Default: 45.")] = None,
+    column: Column = None,
+    date_order: DateOrder = None,
+    as_json: Json = False,
+) -> None:
+    """Make a city from its stations and a call log, or from your own tables."""
+    from city.build import Sources, build_city
+    from city.config import Config, city_name
+    from city.folder import check_free, save_city
+
+    check_free(folder)
+    config = Config(name=city_name(folder), timezone=timezone or "UTC", threshold_minutes=threshold)
+    sources = Sources(stations, calls or [], hospitals, regions, neighbours, travel, cell_km, speed_kmh)
+    with output.progress("Making the city", None):
+        city = build_city(config, sources, read_options(column, date_order))
+        save_city(city, folder)
+    if timezone is None:
+        output.note(
+            f"No --timezone was given, so times are taken as UTC. You can set it in {folder / 'city.toml'}."
+        )
+    if as_json:
+        return output.print_json(
+            {
+                "city": city.name,
+                "stations": len(city.stations),
+                "regions": len(city.regions),
+                "hospitals": len(city.hospitals or ()),
+                "timezone": city.config.timezone,
+                "unreached_regions": city.unreached,
+            }
+        )
+    drives = f"from {travel}."
+    if driving := city.config.driving:
+        drives = f"{driving.detour:g} x the straight line at {driving.speed_kmh:g} km/h, as city.toml says."
+    size = f"{output.count(len(city.stations), 'station')}, {output.count(len(city.regions), 'region')}"
+    return output.say(
+        f"Made {folder}: {size}.",
+        f"Drive times: {drives}",
+        *output.unreached_lines(city),
+        f"Next: moveup replay {shlex.join(map(str, [folder, *(calls or [Path('LOG')])]))} --fleet N",
+    )
+
+
+def check(
+    folder: Folder, logs: Logs, column: Column = None, date_order: DateOrder = None, as_json: Json = False
+) -> None:
+    """Show how call logs are read: columns, rejected rows and gaps."""
+    from services.cli.inputs import Inputs
+
+    inputs = Inputs.load(folder, logs, read_options(column, date_order))
+    log = inputs.log
+    if as_json:
+        return output.print_json(
+            {
+                "calls": len(log.calls),
+                **inputs.facts(),
+                "hours": len(inputs.span.observed),
+                "columns": log.columns,
+                "reject_reasons": inputs.reasons,
+                "first_rejects": log.rejects.head(SHOWN_REJECTS).to_dicts(),
+            }
+        )
+    output.say(f"{inputs.headline()}, in {output.count(len(inputs.span.observed), 'observed hour')}.")
+    for file, columns in log.columns.items():
+        output.say(f"{file}: " + ", ".join(f'{field} is "{name}"' for field, name in columns.items()) + ".")
+    output.say(*inputs.caveats())
+    if len(log.rejects):
+        output.say("The first rejected rows:")
+        output.say(
+            *(
+                f"  {file}, line {line}: {why}"
+                for file, line, why in log.rejects.head(output.LISTED).iter_rows()
+            )
+        )
+    return None

@@ -1,0 +1,69 @@
+"""Loading a city and its logs for a command, and describing what was read."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from pathlib import Path
+
+from city.call_log import CallLog
+from city.folder import load_city
+from city.logs import Span, load_log, span_of
+from city.model import City
+from city.reading.calls import ReadOptions
+from schemas.hours import local
+from services.cli import output
+
+
+@dataclass(frozen=True)
+class Inputs:
+    city: City
+    log: CallLog
+
+    @classmethod
+    def load(cls, folder: Path, logs: list[Path], options: ReadOptions) -> "Inputs":
+        with output.progress("Reading", None):
+            city = load_city(folder)
+            return cls(city, load_log(city, logs, options))
+
+    @cached_property
+    def span(self) -> Span:
+        return span_of(self.log, self.city)
+
+    @property
+    def first(self) -> datetime:
+        return local(self.log.calls["time"][0], self.city.zone)
+
+    @property
+    def last(self) -> datetime:
+        return local(self.log.calls["time"][-1], self.city.zone)
+
+    @property
+    def reasons(self) -> dict[str, int]:
+        return dict(self.log.rejects.group_by("reason", maintain_order=True).len().iter_rows())
+
+    def headline(self) -> str:
+        calls = output.count(len(self.log.calls), "call")
+        return f"{self.city.label}: {calls}, {output.day(self.first)} to {output.day(self.last)}"
+
+    def facts(self) -> dict[str, object]:
+        """What every command that reads a log adds to its JSON."""
+        return {
+            "city": self.city.name,
+            "generated": self.city.config.generated,
+            "rejected": len(self.log.rejects),
+            "duplicates": self.log.duplicates,
+            "first": self.first,
+            "last": self.last,
+            "gaps": self.span.gaps,
+            "unreached_regions": self.city.unreached,
+        }
+
+    def caveats(self) -> list[str]:
+        unreached = int(self.log.calls["region"].is_in(self.city.unreached).sum())
+        repeats = [f"{output.count(self.log.duplicates, 'row')} repeated a call, which counts once."]
+        return [
+            *output.reject_lines(self.reasons),
+            *repeats * (self.log.duplicates > 0),
+            *output.gap_lines(self.span.gaps),
+            *output.unreached_lines(self.city, unreached),
+        ]

@@ -1,0 +1,61 @@
+"""The `moveup` command."""
+
+import os
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from schemas.errors import UserError
+from services.cli import city_commands, event_commands, plan_commands, replay_commands, worker_commands
+
+app = typer.Typer(
+    name="moveup",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    replay_commands.demo,
+    city_commands.init,
+    city_commands.check,
+    plan_commands.plan,
+    plan_commands.score,
+    replay_commands.replay,
+    event_commands.events,
+    event_commands.plans,
+):
+    app.command()(command)
+app.add_typer(worker_commands.app, name="worker")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"moveup {version('moveup')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _moveup(
+    _: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Where ambulances should wait, and what that is worth on your own calls. Start with `moveup demo`."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="moveup")
+    except UserError as error:
+        _fail(str(error))
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        _fail(f"{where}{error.strerror or error}. Check the path, its permissions and the free space.")
+
+
+def _fail(message: str) -> None:
+    print(f"moveup: {message}", file=sys.stderr)
+    sys.exit(2)

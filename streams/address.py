@@ -1,0 +1,25 @@
+"""Where a run's events are."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from streams.log import LIVE, EventLog, check_run_name
+from streams.sqlite_log import SqliteLog
+
+
+@dataclass(frozen=True)
+class Address:
+    folder: Path
+    city: str
+    run: str = LIVE
+    broker: str | None = None
+
+    def __post_init__(self) -> None:
+        check_run_name(self.run)
+
+    def open(self, *, partitions: int = 1, create: bool = True) -> EventLog:
+        if self.broker is None:
+            return SqliteLog(self.folder, self.run)
+        from streams.kafka_log import KafkaLog
+
+        return KafkaLog(self.broker, self.city, self.run, partitions=partitions, create=create)

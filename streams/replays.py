@@ -1,0 +1,26 @@
+"""The replays that a city has run, and with what inputs."""
+
+import json
+from collections.abc import Mapping
+from contextlib import closing
+from pathlib import Path
+
+from streams.database import FILE, Database
+
+
+class Replays:
+    def __init__(self, folder: Path, on_broker: bool) -> None:
+        self._folder, self._on_broker = folder, on_broker
+
+    def inputs(self) -> dict[str, dict[str, object]]:
+        """By run, oldest first."""
+        if not (self._folder / FILE).exists():
+            return {}
+        with closing(Database(self._folder)) as database:
+            sql = "SELECT run, inputs FROM replays WHERE on_broker = ? ORDER BY id"
+            return {run: json.loads(inputs) for run, inputs in database.query(sql, self._on_broker)}
+
+    def add(self, run: str, inputs: Mapping[str, object]) -> None:
+        with closing(Database(self._folder)) as database, database.writing() as connection:
+            sql = "INSERT INTO replays (run, on_broker, inputs) VALUES (?, ?, ?)"
+            connection.execute(sql, (run, self._on_broker, json.dumps(inputs)))
