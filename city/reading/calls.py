@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import get_args
@@ -64,15 +65,16 @@ def _read_rows(
     table: Table, columns: dict[str, str], zone: ZoneInfo, order: DateOrder | None
 ) -> pl.DataFrame:
     """Every row's fields and line, and the `reason` if it is unusable."""
-    stamps = table.cells[columns["time"]]
-    if "date" in columns:
-        stamps = times.join(table.cells[columns["date"]], stamps)
-    when = times.read_times(
-        stamps, zone, order, f'{table.name}, column "{columns.get("date", columns["time"])}"'
-    )
-    call_id, region, priority = (_labels(table, columns.get(key)) for key in ("id", "region", "priority"))
-    place = _read_place(table, columns, region)
-    turnaround = _read_turnaround(table, columns.get("turnaround_minutes"))
+    stamps, dated = table.cells[columns["time"]], columns.get("date", columns["time"])
+    if dated != columns["time"]:
+        stamps = times.join(table.cells[dated], stamps)
+    # Polars works through one column on one core, and the times cost as much as the rest together.
+    with ThreadPoolExecutor(1) as pool:
+        timing = pool.submit(times.read_times, stamps, zone, order, f'{table.name}, column "{dated}"')
+        call_id, region, priority = (_labels(table, columns.get(key)) for key in ("id", "region", "priority"))
+        place = _read_place(table, columns, region)
+        turnaround = _read_turnaround(table, columns.get("turnaround_minutes"))
+        when = timing.result()
     reasons = [part["problem"] for part in (when, place, turnaround) if part["problem"].count()]
     shifted = pl.when(table.shifted).then(pl.lit("row has more fields than the header"))
     return pl.select(

@@ -1,7 +1,7 @@
 """Calendar dates in their usual spellings, and whether the day or the month comes first."""
 
 import re
-from collections import Counter
+import string
 from datetime import date, timedelta
 from typing import Literal
 
@@ -22,7 +22,7 @@ _MONTHS = (
     *("January", "February", "March", "April", "May", "June"),
     *("July", "August", "September", "October", "November", "December"),
 )
-_YEAR_LAST = re.compile(r"\s*(?:[A-Za-z]+,? )?(\d{1,2})[-/. ]+(\d{1,2})[-/. ]+(\d{4}|\d\d)(?!\d)", re.ASCII)
+_YEAR_LAST = r"^([0-9]{1,2})[-/. ]+([0-9]{1,2})[-/. ]+([0-9]{4}|[0-9]{2})(?:$|[^0-9])"
 _CHOOSE = "Pass --date-order mdy or --date-order dmy."
 
 
@@ -42,8 +42,10 @@ def to_date(text: str, order: DateOrder | None) -> date | None:
             year, month, day = numbers
         elif word or order == "dmy":
             day, month, year = numbers
-        else:
+        elif order == "mdy" or int(numbers[0]) == int(numbers[1]):
             month, day, year = numbers
+        else:
+            return None
         century = 0 if len(year) != 2 else 1900 if int(year) > 69 else 2000
         try:
             found = date(century + int(year), int(month), int(day))
@@ -54,48 +56,51 @@ def to_date(text: str, order: DateOrder | None) -> date | None:
 
 def settle_order(cells: pl.Series, given: DateOrder | None, where: str) -> DateOrder | None:
     """The order of day and month that a whole column shows; None where it makes no difference."""
-    starts = cells.str.strip_chars_start(" \tadehinorstuyADEFHIMNORSTUWY,").str.head(11).alias("start")
-    dates: Counter[tuple[int, int, str]] = Counter()
-    spelling: dict[tuple[int, int, str], str] = {}
-    for start, count in starts.drop_nulls().value_counts().sort("start").iter_rows():
-        if match := _YEAR_LAST.match(start):
-            key = (int(match[1]), int(match[2]), match[3])
-            dates[key] += count
-            spelling[key] = match[0]
-    if (
-        not given
-        and len({year for _, _, year in dates if len(year) == 2}) > len({key[0] for key in dates}) + 1
-    ):
+    dates = _numeric_dates(cells)
+    first, second = pl.col("first"), pl.col("second")
+    short = dates.filter(pl.col("year").str.len_bytes() == 2)
+    if not given and short["year"].n_unique() > short["first"].n_unique() + 1:
         raise UserError(
-            f"{where}: {spelling[next(iter(dates))]} may begin with a two-digit year.\n"
+            f"{where}: {short['text'][0]} may begin with a two-digit year.\n"
             f"Export the years with four digits. If the year does come last: {_CHOOSE}"
         )
-    proofs: dict[DateOrder, list[tuple[int, int, str]]] = {
-        "mdy": [key for key in dates if 1 <= key[0] <= 12 < key[1] <= 31],
-        "dmy": [key for key in dates if 1 <= key[1] <= 12 < key[0] <= 31],
+    proofs: dict[DateOrder, pl.DataFrame] = {
+        "mdy": dates.filter(first.is_between(1, 12), second.is_between(13, 31)),
+        "dmy": dates.filter(second.is_between(1, 12), first.is_between(13, 31)),
     }
-    votes = {order: sum(dates[key] for key in keys) for order, keys in proofs.items()}
+    votes = {order: int(proof["count"].sum()) for order, proof in proofs.items()}
     loser, winner = sorted(votes, key=votes.__getitem__)
     if given == loser and votes[winner] and not votes[loser]:
         raise UserError(
-            f"{where}: {spelling[proofs[winner][0]]} does not fit --date-order {given}, nor does any row "
-            f"call for it.\nPass --date-order {winner}."
+            f"{where}: {proofs[winner]['text'][0]} does not fit --date-order {given}, and no row needs "
+            f"that order.\nPass --date-order {winner}."
         )
     if given:
         return given
     # A few slips among many dates are rejected one by one.
     if votes[loser] > votes[winner] / 50:
-        month_first, day_first = (spelling[keys[0]] for keys in proofs.values())
         raise UserError(
-            f"{where}: {month_first} has the month first but {day_first} has the day first.\n"
-            f"Export the dates in one spelling, or reject one kind: {_CHOOSE}"
+            f"{where}: {proofs['mdy']['text'][0]} has the month first but {proofs['dmy']['text'][0]} has "
+            f"the day first.\nExport the dates in one spelling, or reject one kind: {_CHOOSE}"
         )
     if votes[winner]:
         return winner
-    for (first, second, _), text in spelling.items():
-        if first != second and 1 <= first <= 12 and 1 <= second <= 12:
-            raise UserError(
-                f"{where}: {text} could be {second} {_MONTHS[first - 1]} or {first} {_MONTHS[second - 1]}, "
-                f"and no row settles whether the day or the month comes first.\n{_CHOOSE}"
-            )
+    ambiguous = dates.filter(first != second, first.is_between(1, 12), second.is_between(1, 12))
+    if ambiguous.height:
+        text, month, day = ambiguous.select("text", "first", "second").row(0)
+        raise UserError(
+            f"{where}: {text} could be {day} {_MONTHS[month - 1]} or {month} {_MONTHS[day - 1]}, "
+            f"and no row settles whether the day or the month comes first.\n{_CHOOSE}"
+        )
     return None
+
+
+def _numeric_dates(cells: pl.Series) -> pl.DataFrame:
+    """Dates such as 03/09/2021 in order of appearance: `text`, `first`, `second`, `year` and `count`."""
+    # Cutting at the first colon leaves few distinct values for the pattern to match.
+    start = pl.first().str.strip_chars_start(" \t," + string.ascii_letters).str.splitn(":", 2).struct[0]
+    starts = cells.to_frame().lazy().group_by(text=start.str.head(13), maintain_order=True).len("count")
+    text = pl.col("text").str.extract(_YEAR_LAST, 0).str.replace("[^0-9]$", "")
+    first, second, year = (pl.col("text").str.extract(_YEAR_LAST, group) for group in (1, 2, 3))
+    dates = starts.select(text, "count", first=first.cast(pl.Int8), second=second.cast(pl.Int8), year=year)
+    return dates.drop_nulls().collect()

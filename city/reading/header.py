@@ -40,8 +40,7 @@ def find_header(rows: Sequence[Sequence[str | None]], known: Iterable[str]) -> H
 
 def _distinct(cells: list[str]) -> tuple[str, ...]:
     names: dict[str, None] = {}
-    width = max(number for number, cell in enumerate(cells, 1) if cell)
-    for number, cell in enumerate(cells[:width], 1):
+    for number, cell in enumerate(cells, 1):
         name = cell or f"column {number}"
         while name in names:
             name += f" ({number})"

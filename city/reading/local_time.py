@@ -10,7 +10,9 @@ from schemas.arrays import Ints
 _EPOCH = datetime(1970, 1, 1)
 _MICROSECOND = timedelta(microseconds=1)
 _DAY_US = 86_400_000_000
+_QUARTER_HOUR_US = 900_000_000
 _STEP_BACK_US = 600_000_000
+"""A row this much earlier than the one before shows that the clock was put back, not that it was late."""
 
 
 def to_utc(wall_us: Ints, zone: ZoneInfo) -> Ints:
@@ -26,22 +28,23 @@ def to_utc(wall_us: Ints, zone: ZoneInfo) -> Ints:
     days -= first_day
     midnights = np.array([_offset_us((first_day + day) * _DAY_US, zone) for day in range(days.max() + 2)])
     changes = np.diff(midnights) != 0
-    offsets = midnights[days]
+    offsets: Ints = midnights[days]
     changing = np.flatnonzero(changes[days])
     if wall_us[0] > wall_us[-1]:
         changing = changing[::-1]
     for day in np.unique(days[changing]):
         rows = changing[days[changing] == day]
-        early, late = (
-            np.array([_offset_us(us, zone, fold) for us in wall_us[rows].tolist()]) for fold in (0, 1)
-        )
+        midnight = (first_day + int(day)) * _DAY_US
+        quarters = range(midnight, midnight + _DAY_US, _QUARTER_HOUR_US)
+        both = np.array([[_offset_us(quarter, zone, fold) for quarter in quarters] for fold in (0, 1)])
+        early, late = both[:, (wall_us[rows] - midnight) // _QUARTER_HOUR_US]
         repeated = np.flatnonzero(early > late)
         steps_back = np.flatnonzero(np.diff(wall_us[rows[repeated]]) < -_STEP_BACK_US)
         if len(steps_back) == 1:
             second_pass = repeated[steps_back[0] + 1 :]
             early[second_pass] = late[second_pass]
         offsets[rows] = early
-    return np.subtract(wall_us, offsets, dtype=np.int64)
+    return wall_us - offsets
 
 
 def _offset_us(wall_us: int, zone: ZoneInfo, fold: int = 0) -> int:

@@ -11,6 +11,12 @@ SECONDS = "(in)?(seconds?|secs?|s)"
 NOTHING = ("NULL", "null", "Null", "None", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "\\N", "-")
 """What exports write in an empty cell."""
 
+_RESPELLINGS = (
+    (r"^[−–](.+)$|^\((.+)\)$|^(.+)-$", "-$1$2$3"),
+    (r"^([0-9]{1,3})[, '’]([0-9]{3}\.[0-9]+)$", "$1$2"),
+    (r"^([0-9]{1,3})(?:\.([0-9]{3},[0-9]+)|[ '’]([0-9]{3}(?:,[0-9]+)?))$", "$1$2$3"),
+)
+
 
 def to_numbers(cells: pl.Series, *, may_be_thousands: bool = False) -> pl.Series:
     """Finite numbers, null where a cell holds none.
@@ -21,7 +27,9 @@ def to_numbers(cells: pl.Series, *, may_be_thousands: bool = False) -> pl.Series
     numbers = cells.cast(pl.Float64, strict=False)
     if numbers.null_count() > cells.null_count():
         rows = (numbers.is_null() & cells.is_not_null()).arg_true()
-        text = cells.gather(rows).str.normalize("NFKC").str.strip_chars().str.replace("^[−–]", "-")
+        text = cells.gather(rows).str.normalize("NFKC").str.strip_chars()
+        for spelling, plain in _RESPELLINGS:
+            text = text.str.replace(spelling, plain)
         commas = text.filter(text.str.contains(r"^\d+,\d+$"))
         if not (may_be_thousands and commas.str.contains(r"^[1-9]\d{0,2},\d{3}$").all()):
             text = text.str.replace(",", ".", literal=True)
@@ -35,4 +43,4 @@ def to_minutes(cells: pl.Series, column: str) -> pl.Series:
     if re.search(r"sec(ond)?s?$", name_key(column)) or re.search(r"(?i)[ _(\[]s\W*$", column):
         # Polars would multiply by 1/60, which is not always the nearest float to the quotient.
         return pl.Series(to_numbers(cells, may_be_thousands=True).to_numpy() / 60, nan_to_null=True)
-    return to_numbers(cells)
+    return to_numbers(cells, may_be_thousands=cells.head(1000).str.contains(".", literal=True).any())

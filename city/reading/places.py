@@ -78,5 +78,8 @@ def _lat_lon(table: Table, columns: dict[str, str], kind: Kind) -> Floats:
         raise error
     for problem in found["problem"].drop_nulls().head(1):
         remedy = f"Give every {kind} a latitude and a longitude in degrees."
-        table.refuse(found["problem"] == problem, next(iter(columns.values())), problem, remedy)
+        rows = found["problem"] == problem
+        lat = found["lat"].filter(rows)[0]
+        column = columns.get("position") or columns["lat" if lat is None or abs(lat) > 90 else "lon"]
+        table.refuse(rows, column, problem, remedy)
     return found.select("lat", "lon").to_numpy(order="c", writable=True)

@@ -63,9 +63,8 @@ def find_position_columns(
 def read_positions(table: Table, columns: Mapping[str, str]) -> pl.DataFrame:
     """`lat`, `lon` and `problem`, which is null where the position is usable."""
     if column := columns.get("position"):
-        lat, lon = _split(table.cells[column])
-        if re.search(f"{_LON}{_LAT}|xy$", name_key(column)):
-            lat, lon = _split(table.cells[column], bare_lon_first=True)
+        lon_first = re.search(f"{_LON}{_LAT}|xy$", name_key(column)) is not None
+        lat, lon = _split(table.cells[column], bare_lon_first=lon_first)
     else:
         lat, lon = table.cells[columns["lat"]], table.cells[columns["lon"]]
     positions = pl.DataFrame({"lat": _degrees(lat), "lon": _degrees(lon)})

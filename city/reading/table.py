@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from city.reading.delimited import read_delimited
@@ -24,7 +25,7 @@ class Table:
     """Text as written, under the header's names. At least one row, and none that is blank."""
     lines: pl.Series
     shifted: pl.Series
-    """Whether a row has a number beyond the last column: an unquoted separator has moved its cells."""
+    """Whether what lies beyond the last column shows that an unquoted separator has moved a row's cells."""
     has_lost_letters: bool
 
     def text(self, column: str) -> pl.Series:
@@ -37,7 +38,10 @@ class Table:
     def sample(self, column: str) -> pl.Series:
         """Filled cells from all along a column, to tell what it holds."""
         cells = self.cells[column].drop_nulls()
-        return trimmed(cells.gather_every(len(cells) // _SAMPLE_ROWS + 1)).drop_nulls()
+        if len(cells) > _SAMPLE_ROWS:
+            # Squares, because an even step through an hourly log could meet nothing but midnights.
+            cells = cells.gather(np.arange(_SAMPLE_ROWS) ** 2 * len(cells) // _SAMPLE_ROWS**2)
+        return trimmed(cells).drop_nulls()
 
     def named(self, patterns: Sequence[str]) -> list[str]:
         """The columns whose `name_key` matches the first pattern that any matches."""
@@ -92,7 +96,7 @@ def read_table(path: Path, known: Sequence[str]) -> Table:
         header, cells, lines = read_delimited(data, known)
     if not header.names:
         raise UserError(f"{path.name} is empty. Export it again.")
-    if not header.fit[0] and any(re.fullmatch(r"[-\d.,:/ ]+", name) for name in header.names):
+    if not header.fit[0] and any(re.fullmatch(r"-?\d[-\d.,:/ ]*", name) for name in header.names):
         raise UserError(f"{path.name} has no header row. Add a first line that names the columns.")
     if (filler := _filler(cells, header.names)).any():
         cells, lines = cells.filter(~filler), lines.filter(~filler)
@@ -100,7 +104,8 @@ def read_table(path: Path, known: Sequence[str]) -> Table:
         raise UserError(f"{path.name} is empty: it has no rows below its header. Export it again.")
     surplus = cells.drop_in_place(cells.columns[-1])
     cells.columns = list(header.names)
-    return Table(path.name, cells, lines, surplus.str.contains(r"^\s*-?[\d.]+\s*$"), lost_letters)
+    shifted = surplus.str.contains(r"^\s*-?[\d.]+\s*$" if cells.width > 1 else r"\S")
+    return Table(path.name, cells, lines, shifted, lost_letters)
 
 
 def trimmed(cells: pl.Series) -> pl.Series:
@@ -117,7 +122,7 @@ def _filler(cells: pl.DataFrame, names: tuple[str, ...]) -> pl.Series:
     repeat = pl.all_horizontal(text == name for text, name in zip(texts, names, strict=False))
     filler = pl.repeat(False, cells.height, eager=True)
     filler.scatter(suspects, cells[suspects].select(blank | repeat).to_series())
-    for row in (~filler).arg_true().tail(2).reverse():
+    for row in np.flatnonzero(~filler.to_numpy())[:-3:-1].tolist():
         label = next(filter(None, ((cell or "").strip() for cell in cells.row(row))), "")
         if not re.fullmatch(_FOOTER, label):
             break

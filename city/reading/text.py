@@ -78,7 +78,10 @@ def _decode(data: bytes) -> str:
         return data.decode()
     except UnicodeDecodeError:
         text = data.decode(errors="surrogateescape")
-    # Western accents stand alone among ASCII letters; other scripts fill whole words with high bytes.
-    runs = [len(run) for run in re.findall(r"[^\0-\x7f]+", text)]
-    western = sum(run for run in runs if run < 3) >= sum(runs) / 2
-    return text.translate(_WESTERN if western else _LOST)
+    # Western accents stand among ASCII letters; other scripts fill half of a word or more with high bytes.
+    # Byte 92 is the Western apostrophe.
+    lines = " ".join(line for line in text.split("\n") if not line.isascii())
+    words = [word for word in re.findall("[^\\s,;\udc92]+", lines) if not word.isascii()]
+    high = [len(word) - len(word.encode("ascii", "ignore")) for word in words]
+    foreign = sum(count for count, word in zip(high, words, strict=True) if count >= max(3, len(word) / 2))
+    return text.translate(_LOST if foreign > sum(high) / 2 else _WESTERN)

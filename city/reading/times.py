@@ -1,7 +1,7 @@
 """Instants from the ways that logs spell them."""
 
 import re
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 from typing import Literal
 from zoneinfo import ZoneInfo
 
@@ -11,6 +11,7 @@ from city.reading.dates import DATE, FIRST_YEAR, LAST_YEAR, DateOrder, settle_or
 from city.reading.local_time import to_utc
 from city.reading.numbers import NOTHING, to_numbers
 from city.reading.table import trimmed
+from schemas.errors import UserError
 
 Content = Literal["stamp", "date", "clock"]
 
@@ -20,7 +21,7 @@ _STAMP = (
 )
 _CLOCK = (
     r"^(?P<hour>[0-9]{1,2})(?:[:.h](?P<minute>[0-5][0-9])(?:[:.](?P<second>[0-5][0-9](?:\.[0-9]+)?))?)?"
-    r" *(?:(?P<half>[ap])\.?m?\.?)?"
+    r" *(?:(?P<half>[ap])(?:\.?m)?\b\.?)?"
     r" *(?P<zone>z|[a-z]{3,4})? *(?:(?P<sign>[-+])(?P<hours>[01]?[0-9]):?(?P<minutes>[0-5][0-9])?)?$"
 )
 _COMMON = re.compile(
@@ -59,7 +60,7 @@ def join(dates: pl.Series, clocks: pl.Series) -> pl.Series:
 def read_times(cells: pl.Series, zone: ZoneInfo, order: DateOrder | None, where: str) -> pl.DataFrame:
     """`time` in UTC, and `problem`, which is null where there is one."""
     # Most logs keep to one common spelling, which Polars parses far faster than patterns can.
-    usual = _COMMON.fullmatch(cells.drop_nulls().gather_every(len(cells) // 2 + 1).last() or "")  # type: ignore[arg-type]
+    usual = next(filter(None, map(_COMMON.fullmatch, cells.head(50).drop_nulls())), None)
     year_first = usual and usual["iso"]
     if not year_first:
         order = settle_order(cells, order, where)
@@ -81,6 +82,13 @@ def read_times(cells: pl.Series, zone: ZoneInfo, order: DateOrder | None, where:
         micros = pl.Series(to_utc(micros.to_numpy(), zone))
     elif local.any():
         micros.scatter(local.arg_true(), to_utc(micros.filter(local).to_numpy(), zone))
+    instants = micros.drop_nulls()
+    midnights = (datetime.fromtimestamp(us / 1e6, zone).time() == time() for us in instants.head(1000))
+    if all(midnights) and instants.n_unique() > 1:
+        raise UserError(
+            f"{where}: every time is midnight, so these are dates only, with no time of day.\n"
+            "Export the date and time at which each call was received."
+        )
     return pl.DataFrame({"time": micros.cast(pl.Datetime("us", "UTC")), "problem": problems})
 
 
