@@ -41,7 +41,8 @@ def find_header(rows: Sequence[Sequence[str | None]], known: Iterable[str]) -> H
 def _distinct(cells: list[str]) -> tuple[str, ...]:
     names: dict[str, None] = {}
     for number, cell in enumerate(cells, 1):
-        name = cell or f"column {number}"
+        # Polars takes "*" and "^...$" for patterns rather than names.
+        name = cell.lstrip("^*") or f"column {number}"
         while name in names:
             name += f" ({number})"
         names[name] = None

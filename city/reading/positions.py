@@ -96,12 +96,12 @@ def not_degrees(table: Table, columns: Mapping[str, str], positions: pl.DataFram
         projected=(pl.max_horizontal(lat, lon) > 360).sum(), swapped=((lat > 90) & (lon <= 90)).sum()
     ).row(0)
     where = f"{table.name}, " + " and ".join(f'column "{column}"' for column in columns.values())
-    if projected > given.height / 2:
+    if projected > 0.9 * given.height:
         return UserError(
             f"{where}: these are projected coordinates (feet or metres), not degrees.\n"
             "Export the positions as latitude and longitude (WGS 84)."
         )
-    if swapped > given.height / 2:
+    if swapped > 0.9 * given.height:
         return UserError(
             f"{where}: latitudes exceed 90, so latitude and longitude seem to be swapped.\n"
             'Give them as two columns named "lat" and "lon".'

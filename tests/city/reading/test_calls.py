@@ -189,3 +189,12 @@ def test_options_validate_themselves(options, message):
 def test_chosen_column_must_exist(read):
     with pytest.raises(UserError, match='no column "when"'):
         read(f"time,region\n{AT},a\n", columns={"time": "when"})
+
+
+def test_column_names_are_never_patterns(read):
+    assert read(f"*,^t.*$,time,region\n1,2,{AT},a\n").calls.height == 1
+
+
+def test_placeholder_positions_are_not_taken_for_a_projection(read):
+    log = read(f"time,lat,lon\n{AT},36.8,-76.1\n{AT},999,999\n{AT},999,999\n")
+    assert (log.calls.height, log.rejects.height) == (1, 2)
