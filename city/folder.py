@@ -35,7 +35,9 @@ def load_city(folder: Path) -> City:
 def digest(city: City) -> str:
     """Changes whenever something that bears on a result does."""
     tables = [city.stations.ids, city.regions.ids, city.travel.tolist(), city.neighbours.tolist()]
-    return hashlib.sha256(encode([city.config, *tables, city.transfers.tolist()])).hexdigest()
+    more = (city.transfers, city.stations.capacity, city.stations.cost)
+    tables += [array.tolist() for array in more if array is not None]
+    return hashlib.sha256(encode([city.config, *tables])).hexdigest()
 
 
 def check_free(folder: Path) -> None:
@@ -81,6 +83,9 @@ def _write_places(path: Path, kind: str, places: Places) -> None:
         columns["name"] = places.names
     if places.lat_lon is not None:
         columns["lat"], columns["lon"] = places.lat_lon.T.tolist()
+    for name, values in (("capacity", places.capacity), ("cost", places.cost)):
+        if values is not None:
+            columns[name] = [f"{value:.15g}" if np.isfinite(value) else "" for value in values]
     write_table(path, list(columns), zip(*columns.values(), strict=True))
 
 

@@ -44,7 +44,7 @@ class Blueprint:
     seed: int = 0
     columns: int = 12
     rows: int = 12
-    width_km: float = 24.0
+    width_km: float = 20.0
     stations: int = 16
     calls_per_hour: float = 6.0
     days: int = 84

@@ -16,7 +16,6 @@ from schemas.arrays import Ints
 from schemas.errors import UserError
 from schemas.events import MAX_TEXT, MAX_TURNAROUND_MINUTES, Call, Gap
 from schemas.hours import HOUR_S, local, start_of
-from schemas.periods import Period
 
 STRAY_DAYS = 180
 STRAY_CALLS = 2
@@ -89,15 +88,3 @@ def span_of(log: CallLog, city: City) -> Span:
             first = hour
         finder.observe(hour, calls)
     return Span(np.concatenate([*stretches, np.arange(first, hours[-1] + 1)]), gaps)
-
-
-def hourly_demand(log: CallLog, city: City, span: Span, period: Period) -> Ints:
-    """Calls in each observed hour of the period (row) and each region (column)."""
-    hours = np.array(
-        [h for h in span.observed.tolist() if period.holds(start_of(h).astimezone(city.zone))], np.int64
-    )
-    of_call = call_hours(log)
-    inside = np.isin(of_call, hours)
-    demand = np.zeros((len(hours), len(city.regions)), np.int64)
-    np.add.at(demand, (np.searchsorted(hours, of_call[inside]), call_regions(log, city)[inside]), 1)
-    return demand

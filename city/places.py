@@ -14,6 +14,10 @@ class Places:
     lat_lon: Floats | None = None
     """One row a place, in degrees; None where the table gives no positions."""
     names: tuple[str, ...] | None = None
+    capacity: Floats | None = None
+    """Of stations: the most units that each holds, or infinity."""
+    cost: Floats | None = None
+    """Of stations: what a unit costs at each."""
 
     def __len__(self) -> int:
         return len(self.ids)

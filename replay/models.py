@@ -1,15 +1,52 @@
 """Every model, by name."""
 
+import numpy as np
+
 from city.model import City
+from planning import covering
 from planning.problem import Problem, Solution
-from planning.textbook import column_and_constraint, deterministic_equivalent
+from planning.robust import minimise_worst_shortfall
+from planning.stochastic import minimise_mean_shortfall
 from planning.uncertainty import UncertaintySet
-from schemas.arrays import Ints
+from replay.greedy import greedy_cvar
+from replay.refine import refine
+from replay.task import Task, limits_of
+from replay.tuning import ALPHAS, BUSY_FRACTIONS, cross_validated
 from schemas.settings import ModelSettings
 
 
-def solve(city: City, demand: Ints, settings: ModelSettings) -> Solution:
-    problem = Problem(city.travel, city.config.threshold_minutes, demand, city.neighbours, settings.fleet)
-    if settings.model == "robust":
-        return column_and_constraint(problem, UncertaintySet.of(problem, settings.alpha), settings.effort)
-    return deterministic_equivalent(problem, settings.effort)
+def solve(task: Task) -> Solution:
+    settings, problem, effort = task.settings, task.problem, task.settings.effort
+    match settings.model:
+        case "refined":
+            return refine(task, solve)
+        case "cvar":
+            return greedy_cvar(task)
+        case "stochastic":
+            return minimise_mean_shortfall(problem, effort)
+        case "robust":
+            if settings.alpha == "auto":
+                return cross_validated(task, "alpha", ALPHAS, solve)
+            possible = UncertaintySet.of(problem, settings.alpha, settings.distribution)
+            return minimise_worst_shortfall(problem, possible, effort, task.memory)
+        case "mclp":
+            return covering.maximise_coverage(problem, effort)
+        case "lscp":
+            return covering.cover_everything(problem, effort)
+        case "mexclp" | "malp":
+            if settings.busy_fraction == "auto":
+                return cross_validated(task, "busy_fraction", BUSY_FRACTIONS, solve)
+            if settings.model == "mexclp":
+                return covering.maximise_expected_coverage(problem, settings.busy_fraction, effort)
+            return covering.maximise_availability(
+                problem, settings.busy_fraction, settings.reliability, effort
+            )
+
+
+def check_possible(city: City, settings: ModelSettings) -> None:
+    """Refuse, before any demand is known, settings under which no plan exists."""
+    limits = limits_of(city, settings, None)
+    if settings.model == "lscp":
+        no_calls = np.zeros((1, len(city.regions)), np.int64)
+        problem = Problem(city.travel, city.config.threshold_minutes, no_calls, city.neighbours, limits)
+        covering.cover_everything(problem, settings.effort)

@@ -9,8 +9,8 @@ from city.call_log import CallLog
 from city.logs import call_hours, call_regions
 from city.model import City
 from city.schedule import Schedule
+from replay.from_log import turnarounds
 from replay.simulator import Job, Simulator
-from replay.turnaround import turnaround_minutes
 from schemas.arrays import Floats
 from schemas.hours import start_of
 
@@ -40,7 +40,7 @@ def simulate(city: City, log: CallLog, schedule: Schedule, seed: int, done: Call
     """The response to each call, in minutes."""
     micros = log.calls["time"].dt.epoch("us").to_numpy()
     minutes = (micros - micros[0]) / 1e6 / 60
-    regions, hours = call_regions(log, city), call_hours(log)
+    regions, hours, away = call_regions(log, city), call_hours(log), turnarounds(log, city, seed)
 
     def units_at(hour: int) -> np.ndarray:
         return schedule.units_at(start_of(hour).astimezone(city.zone))
@@ -51,11 +51,7 @@ def simulate(city: City, log: CallLog, schedule: Schedule, seed: int, done: Call
     def run_until(stop: int) -> None:
         for first in range(len(responses), stop, CALLS_PER_REPORT):
             part = slice(first, min(first + CALLS_PER_REPORT, stop))
-            logged = log.calls[part].select("id", "turnaround_minutes").iter_rows()
-            turnarounds = [
-                turnaround_minutes(call, given, city.config.turnaround, seed) for call, given in logged
-            ]
-            jobs = list(map(Job, minutes[part].tolist(), regions[part].tolist(), turnarounds))
+            jobs = list(map(Job, minutes[part].tolist(), regions[part].tolist(), away[part].tolist()))
             responses.extend(simulator.run(jobs))
             done(len(responses))
 

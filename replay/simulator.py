@@ -34,13 +34,15 @@ class Unit:
 class Simulator:
     """Between two runs its whole state is `units`, so a stream can feed it an hour at a time."""
 
-    def __init__(self, travel: Floats, transfers: Floats, deployment: Ints) -> None:
+    def __init__(self, travel: Floats, transfers: Floats, deployment: Ints, lose: bool = False) -> None:
+        """With `lose`, a call that finds no unit idle is not served, and its response is infinite."""
+        self._lose = lose
         self._drives: list[list[float]] = travel.T.tolist()
         self._transfers = transfers
         self.units = [Unit(post, -np.inf) for post in _posts(deployment)]
 
     def run(self, jobs: list[Job]) -> list[float]:
-        """The response to each job, in minutes. Jobs are in time order, and all are served."""
+        """The response to each job, in minutes. Jobs are in time order."""
         if not jobs:
             return []
         env = simpy.Environment(jobs[0].time)
@@ -60,6 +62,9 @@ class Simulator:
                 start = max(job.time, env.now)
                 yield env.timeout(start - env.now)
                 yield env.timeout(0)  # Lets in the units that come back at this very moment.
+                if not idle and self._lose:
+                    responses.append(np.inf)
+                    continue
                 if not idle:
                     someone_back = env.event()
                     yield someone_back

@@ -1,9 +1,9 @@
 """The events on Moveup's topics. docs/events.md describes every field."""
 
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, field
 
 from schemas.periods import Period
 from schemas.settings import Cadence, ModelSettings
@@ -56,6 +56,7 @@ class Window(Output, frozen=True, kw_only=True, tag="window"):
     revision: int
     counts: dict[str, int]
     gap_since: Time | None = None
+    mean_turnaround_minutes: float | None = None
 
 
 class Reject(Output, frozen=True, kw_only=True, tag="reject"):
@@ -95,6 +96,8 @@ class PeriodPlan(Period, frozen=True, kw_only=True):
     bound: float | None
     history_hours: int
     note: str | None = None
+    pedigree: dict[str, Any] = field(default_factory=dict)
+    warm_start: str | None = None
 
 
 class Plan(Output, frozen=True, kw_only=True, tag="plan"):

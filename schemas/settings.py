@@ -1,5 +1,6 @@
 """What a plan is asked to be. Every plan event carries the settings that made it."""
 
+import math
 from typing import Literal, get_args
 
 from msgspec import Struct
@@ -7,35 +8,71 @@ from msgspec import Struct
 from schemas.errors import UserError
 from schemas.hours import DAY_HOURS, WEEK_HOURS
 
-Model = Literal["stochastic", "robust"]
+Model = Literal["refined", "stochastic", "robust", "cvar", "mexclp", "malp", "mclp", "lscp"]
+Coverage = Literal["threshold", "seconds", "decay"]
+Distribution = Literal["poisson", "negative-binomial"]
+WhenBusy = Literal["queue", "lose"]
+Sample = Literal["sampled", "real"]
 MAX_FLEET = 5000
 
 
 class ModelSettings(Struct, frozen=True, kw_only=True):
-    """One solve."""
+    """One solve. docs/models.md explains each setting. None leaves it to the model, or sets no limit."""
 
-    model: Model = "stochastic"
+    model: Model = "refined"
     fleet: int
-    alpha: float = 0.01
+    alpha: float | Literal["auto"] = 0.01
+    distribution: Distribution = "poisson"
+    coverage: Coverage = "threshold"
+    busy_fraction: float | Literal["auto"] = "auto"
+    reliability: float = 0.9
+    beta: float | None = None
+    tail: float = 0.1
+    when_busy: WhenBusy | None = None
+    sample: Sample = "sampled"
+    capacity: int | None = None
+    fixed: dict[str, int] = {}
+    closed: tuple[str, ...] = ()
+    budget: float | None = None
+    cost_weight: float = 0.0
+    max_moves: int | None = None
     effort: float = 1.0
+    seed: int = 0
 
     def __post_init__(self) -> None:
         if self.model not in get_args(Model):
             raise UserError(f'There is no model "{self.model}". Pass one of {", ".join(get_args(Model))}.')
-        if not 1 <= self.fleet <= MAX_FLEET:
-            raise UserError(f"--fleet is {self.fleet}. Pass a number of units from 1 to {MAX_FLEET}.")
-        if not 1e-9 <= self.alpha < 1:
-            raise UserError(f"--alpha is {self.alpha:g}. Pass a probability between 0 and 1, such as 0.01.")
-        if not 0 < self.effort <= 10_000:
-            raise UserError(f"--effort is {self.effort:g}. Pass a factor above 0 and up to 10000, such as 2.")
+        for name, least, most, wanted in (
+            ("fleet", 1, MAX_FLEET, f"a number of units from 1 to {MAX_FLEET}"),
+            ("alpha", 1e-9, 1 - 1e-9, "a chance between 0 and 1, such as 0.01, or auto"),
+            ("busy_fraction", 0, 0.999, "a share from 0 to 0.999, such as 0.654, or auto"),
+            ("reliability", 1e-9, 1 - 1e-9, "a chance between 0 and 1, such as 0.9"),
+            ("beta", 0, 1, "a weight from 0 to 1"),
+            ("tail", 1e-9, 1, "a share of days above 0 and up to 1, such as 0.1"),
+            ("capacity", 1, MAX_FLEET, f"a number of units from 1 to {MAX_FLEET}"),
+            ("budget", 0, 1e12, "an amount from 0 to 1e12"),
+            ("cost_weight", 0, 1e6, "a weight from 0 to 1e6"),
+            ("max_moves", 0, MAX_FLEET, f"a number of units from 0 to {MAX_FLEET}"),
+            ("effort", 0.001, 1000, "a factor from 0.001 to 1000, such as 2"),
+        ):
+            if (value := getattr(self, name)) not in (None, "auto") and not least <= value <= most:
+                raise UserError(f"--{name.replace('_', '-')} is {value}. Pass {wanted}.")
+        if self.cost_weight and self.model not in ("stochastic", "robust"):
+            raise UserError(
+                f"--cost-weight is part of the stochastic and robust models. With {self.model}, use --budget."
+            )
+        if both := sorted(set(self.fixed) & set(self.closed)):
+            raise UserError(f'Station "{both[0]}" is both fixed and closed. Drop one.')
 
 
 class Cadence(Struct, frozen=True, kw_only=True):
-    """When the planner solves, and from how many observed hours."""
+    """When the planner solves, from how many observed hours, and when it publishes a change."""
 
     replan_hours: int = WEEK_HOURS
     history_hours: int = 8 * WEEK_HOURS
     min_history_hours: int = 6 * DAY_HOURS  # So that the first plan is due a week after the first day.
+    min_gain: float | None = 1.0
+    """In standard errors of the simulated gain. None publishes every solve."""
 
     def __post_init__(self) -> None:
         if min(self.replan_hours, self.history_hours, self.min_history_hours) < 1:
@@ -45,3 +82,5 @@ class Cadence(Struct, frozen=True, kw_only=True):
                 f"--min-history ({self.min_history_hours}h) is longer than --history "
                 f"({self.history_hours}h), so no plan would ever be made. Shorten it."
             )
+        if self.min_gain is not None and not 0 <= self.min_gain < math.inf:
+            raise UserError(f"--min-gain is {self.min_gain}. Pass standard errors, 0 or more, or off.")

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from city.model import City
-from schemas.arrays import Ints
+from replay.past import Past
 from schemas.errors import UserError
 from schemas.events import Gap, History, Window
 from schemas.hours import WEEK_HOURS, hour_of, local, start_of
@@ -17,39 +17,54 @@ class DemandHistory:
     def __init__(self, city: City, length: int) -> None:
         self._city = city
         self._length = length
-        self._counts: dict[int, dict[str, int]] = {}
+        self._windows: dict[int, Window] = {}
 
     def add(self, window: Window) -> None:
         hour = hour_of(window.start)
         if window.gap_since is not None:
             since = hour_of(window.gap_since)
-            self._counts = {
-                h: counts for h, counts in self._counts.items() if counts or not since <= h < hour
+            self._windows = {
+                h: old for h, old in self._windows.items() if old.counts or not since <= h < hour
             }
-        self._counts[hour] = window.counts
-        if len(self._counts) > self._length + 2 * WEEK_HOURS:
+        self._windows[hour] = window
+        if len(self._windows) > self._length + 2 * WEEK_HOURS:
             # Up to a week of the latest hours may be a silence that is not counted yet.
-            self._counts = dict(sorted(self._counts.items())[-self._length - WEEK_HOURS :])
+            self._windows = {h: self._windows[h] for h in sorted(self._windows)[-self._length - WEEK_HOURS :]}
 
     def hours(self) -> list[int]:
         """A silence counts only once a call has ended it: until then it might be the start of a gap."""
-        hours = sorted(self._counts)
-        while hours and not self._counts[hours[-1]]:
+        hours = sorted(self._windows)
+        while hours and not self._windows[hours[-1]].counts:
             hours.pop()
         return hours[-self._length :]
 
-    def demand(self, hours: list[int]) -> Ints:
-        index = self._city.regions.index
-        demand = np.zeros((len(hours), len(index)), np.int64)
-        for row, hour in enumerate(hours):
-            for region, calls in self._counts[hour].items():
-                if region not in index:
-                    raise UserError(
-                        f'The demand topic has calls in "{region}", which {self._city.name} no longer has. '
-                        "Restore its regions, or use another --run."
-                    )
-                demand[row, index[region]] = calls
-        return demand
+    def calls(self, hours: list[int]) -> int:
+        return sum(sum(self._windows[hour].counts.values()) for hour in hours)
+
+    def past(self, hours: list[int], seed: int) -> Past:
+        """Windows hold no times within the hour and no single turnarounds, so those are drawn.
+
+        Turnarounds follow the city's lognormal, scaled to the mean that the windows report, if they do.
+        """
+        index, windows = self._city.regions.index, [self._windows[hour] for hour in hours]
+        if unknown := {region for window in windows for region in window.counts} - index.keys():
+            raise UserError(f'the history has calls in "{min(unknown)}", which is no longer a region')
+        cells = [
+            (row, index[region], n)
+            for row, window in enumerate(windows)
+            for region, n in window.counts.items()
+        ]
+        rows, regions, counts = np.array(cells, np.int64).T
+        row, region = rows.repeat(counts), regions.repeat(counts)
+
+        random, model = np.random.default_rng(seed), self._city.config.turnaround
+        time = row + random.random(len(row))
+        turnaround = random.lognormal(model.mu, model.sigma, len(row))
+        logged = np.array([window.mean_turnaround_minutes for window in windows], float)[row]
+        if not np.isnan(logged).all():
+            turnaround *= np.nanmean(logged) / turnaround.mean()
+        order = time.argsort(kind="stable")
+        return Past.of(self._city, np.array(hours), row, region[order], (time[order] - row) * 60, turnaround)
 
     def describe(self, hours: list[int]) -> History | None:
         if not hours:
@@ -59,7 +74,7 @@ class DemandHistory:
             start=local(start_of(hours[0]), zone),
             end=local(start_of(hours[-1] + 1), zone),
             hours=len(hours),
-            calls=sum(sum(self._counts[hour].values()) for hour in hours),
+            calls=self.calls(hours),
             gaps=tuple(
                 Gap(start=local(start_of(a + 1), zone), end=local(start_of(b), zone))
                 for a, b in pairwise(hours)

@@ -7,15 +7,13 @@ from importlib.metadata import version
 from msgspec.structs import replace
 
 from city.model import City
-from planning.problem import Solution
-from replay.models import solve
-from schemas.errors import UserError
-from schemas.events import Deployment, History, PeriodPlan, Plan, PlanStatus, Window
+from schemas.events import History, PeriodPlan, Plan, PlanStatus, Window
 from schemas.hours import hour_of, local, start_of
 from schemas.periods import Period
 from schemas.settings import Cadence, ModelSettings
 from services.due_times import first_due, lead_hours, next_due
 from services.history import DemandHistory
+from services.period_plans import plan_period
 
 MIN_PERIOD_HOURS = 6
 
@@ -70,8 +68,6 @@ class Planner:
             return answer("unchanged", "no new demand since the last plan")
         try:
             periods = self._solve_periods(hours)
-        except UserError:
-            raise
         except Exception as error:
             logging.getLogger(__name__).warning(
                 "The solve for %s failed: %s", start_of(due).isoformat(), error
@@ -92,30 +88,14 @@ class Planner:
 
     def _solve_periods(self, hours: list[int]) -> tuple[PeriodPlan, ...]:
         before = {period.name: period for period in self._last.periods} if self._last else {}
-        solved: dict[tuple[int, ...], Solution] = {}
         plans = []
         for period in self._city.config.periods:
             own, note = self._hours_for(period, hours)
-            if tuple(own) not in solved:
-                solved[tuple(own)] = solve(self._city, self._history.demand(own), self._settings)
-            solution = solved[tuple(own)]
-            deployment = self._city.deployment(solution.units)
-            plans.append(
-                PeriodPlan(
-                    name=period.name,
-                    days=period.days,
-                    hours=period.hours,
-                    deployment=deployment,
-                    changes=changes(
-                        before[period.name].deployment if period.name in before else {}, deployment
-                    ),
-                    status=solution.status,
-                    objective=float(solution.objective),
-                    bound=float(solution.bound),
-                    history_hours=len(own),
-                    note=note,
-                )
+            past = self._history.past(own, self._settings.seed)
+            plan = plan_period(
+                self._city, period, past, self._settings, before.get(period.name), self._cadence.min_gain
             )
+            plans.append(replace(plan, note="; ".join(filter(None, (note, plan.note))) or None))
         return tuple(plans)
 
     def _hours_for(self, period: Period, hours: list[int]) -> tuple[list[int], str | None]:
@@ -126,7 +106,7 @@ class Planner:
             (Period(hours=period.hours), borrowed + "these hours on all days"),
         ):
             own = [hour for hour, wall in zip(hours, walls, strict=True) if source.holds(wall)]
-            if len(own) >= MIN_PERIOD_HOURS:
+            if len(own) >= MIN_PERIOD_HOURS and self._history.calls(own):
                 return own, note
         return hours, borrowed + "all hours"
 
@@ -158,10 +138,3 @@ class Planner:
             software=version("moveup"),
             generated=city.config.generated,
         )
-
-
-def changes(before: Deployment, after: Deployment) -> dict[str, int]:
-    differences = {
-        station: after.get(station, 0) - before.get(station, 0) for station in sorted({*before, *after})
-    }
-    return {station: units for station, units in differences.items() if units}

@@ -35,7 +35,6 @@ class Replay:
     settings: ModelSettings
     cadence: Cadence
     baseline: Schedule | None = None
-    seed: int = 0
 
     def inputs(self) -> dict[str, object]:
         """All that decides the result, as JSON. A run resumes only with the same."""
@@ -47,7 +46,6 @@ class Replay:
             "log": calls.hexdigest(),
             "city": digest(self.city),
             "baseline": baseline,
-            "seed": self.seed,
         }
         inputs |= msgspec.structs.asdict(self.settings) | msgspec.structs.asdict(self.cadence)
         return msgspec.json.decode(encode(inputs), type=dict[str, object])
@@ -67,7 +65,7 @@ class Replay:
                 drivers += [
                     AggregatorDriver(self.city, log),
                     PlannerDriver(self.city, log, self.settings, self.cadence),
-                    ScorerDriver(self.city, log, self.baseline, self.seed),
+                    ScorerDriver(self.city, log, self.baseline, self.settings.seed),
                 ]
             else:
                 children = stack.enter_context(self._workers(address))
@@ -91,7 +89,7 @@ class Replay:
                 # With a fixed instance id, a resumed replay replaces its dead worker without a wait.
                 "aggregator": partial(workers.aggregate, self.city, address, "replay"),
                 "planner": partial(workers.plan, self.city, address, self.settings, self.cadence),
-                "scorer": partial(workers.score, self.city, address, self.baseline, self.seed),
+                "scorer": partial(workers.score, self.city, address, self.baseline, self.settings.seed),
             }
         )
 

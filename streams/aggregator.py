@@ -1,5 +1,6 @@
 """The aggregator: calls in, hourly demand windows and rejects out. Both logs drive this one fold."""
 
+import math
 from itertools import chain
 
 from city.locator import Locator
@@ -32,12 +33,14 @@ def window(closed: ClosedHour) -> Window:
     for region in sorted([region for _, region in closed.calls]):
         counts[region] = counts.get(region, 0) + 1
     start = start_of(closed.hour)
+    logged = [call.turnaround_minutes for call, _ in closed.calls if call.turnaround_minutes is not None]
     return Window(
         id=f"window/{start.isoformat()[:13]}Z/{closed.revision}",
         start=start,
         revision=closed.revision,
         counts=counts,
         gap_since=None if closed.gap_since is None else start_of(closed.gap_since),
+        mean_turnaround_minutes=round(math.fsum(logged) / len(logged), 3) if logged else None,
     )
 
 

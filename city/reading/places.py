@@ -1,5 +1,6 @@
 """Reads tables of stations, regions and hospitals, and which regions adjoin."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
@@ -8,6 +9,7 @@ import polars as pl
 
 from city.places import Places
 from city.reading import positions
+from city.reading.numbers import to_numbers
 from city.reading.table import Table, read_table
 from schemas.arrays import Floats, Ints
 
@@ -39,7 +41,8 @@ def read_places(path: Path, kind: Kind) -> Places:
     table.refuse(~ids.is_first_distinct(), column, "{} is repeated", f"Give each {kind} an id of its own.")
     named = table.named([patterns[-1], "label|title|description"])
     names = tuple(table.text(named[0]).fill_null(ids)) if named else None
-    return Places(tuple(ids), _lat_lon(table, position, kind) if position else None, names)
+    places = Places(tuple(ids), _lat_lon(table, position, kind) if position else None, names)
+    return replace(places, capacity=_capacity(table), cost=_cost(table)) if kind == "station" else places
 
 
 def read_neighbours(path: Path, regions: Places) -> list[tuple[int, int]]:
@@ -83,3 +86,23 @@ def _lat_lon(table: Table, columns: dict[str, str], kind: Kind) -> Floats:
         column = columns.get("position") or columns["lat" if lat is None or abs(lat) > 90 else "lon"]
         table.refuse(rows, column, problem, remedy)
     return found.select("lat", "lon").to_numpy(order="c", writable=True)
+
+
+def _capacity(table: Table) -> Floats | None:
+    if (column := table.find("capacity", ["capacity", "maxunits"])) is None:
+        return None
+    units = to_numbers(table.cells[column], may_be_thousands=True)
+    wrong = table.text(column).is_not_null() & (units.is_null() | (units < 0) | (units % 1 != 0))
+    table.refuse(
+        wrong, column, "{} is not a number of units", "Give a whole number, or nothing for no limit."
+    )
+    return units.fill_null(np.inf).to_numpy()
+
+
+def _cost(table: Table) -> Floats | None:
+    if (column := table.find("cost", ["cost", "unitcost|costperunit"])) is None:
+        return None
+    cost = to_numbers(table.cells[column], may_be_thousands=True)
+    remedy = "Give what one unit costs at each station, as a plain number from 0 to 1e9."
+    table.refuse(cost.is_null() | (cost < 0) | (cost > 1e9), column, "{} is not a cost", remedy)
+    return cost.to_numpy()

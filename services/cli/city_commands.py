@@ -7,12 +7,13 @@ from typing import Annotated
 from typer import Option
 
 from services.cli import output
-from services.cli.options import Column, DateOrder, Folder, Json, Logs, read_options
+from services.cli.options import Folder, Json, Logs, Reading
 
 SHOWN_REJECTS = 20
 
 
 def init(
+    *,
     folder: Folder,
     stations: Annotated[Path, Option(help="A table of stations: id, lat, lon.", show_default=False)],
     calls: Annotated[list[Path] | None, Option(help="A call log to lay the grid of regions over.")] = None,
@@ -28,8 +29,7 @@ def init(
         float | None, Option(help="The side of a grid cell. Default: about 250 cells.")
     ] = None,
     speed_kmh: Annotated[float | None, Option(help="Road speed, without --travel. Default: 45.")] = None,
-    column: Column = None,
-    date_order: DateOrder = None,
+    reading: Reading,
     as_json: Json = False,
 ) -> None:
     """Make a city from its stations and a call log, or from your own tables."""
@@ -41,7 +41,7 @@ def init(
     config = Config(name=city_name(folder), timezone=timezone or "UTC", threshold_minutes=threshold)
     sources = Sources(stations, calls or [], hospitals, regions, neighbours, travel, cell_km, speed_kmh)
     with output.progress("Making the city", None):
-        city = build_city(config, sources, read_options(column, date_order))
+        city = build_city(config, sources, reading)
         save_city(city, folder)
     if timezone is None:
         output.note(
@@ -70,13 +70,11 @@ def init(
     )
 
 
-def check(
-    folder: Folder, logs: Logs, column: Column = None, date_order: DateOrder = None, as_json: Json = False
-) -> None:
+def check(*, folder: Folder, logs: Logs, reading: Reading, as_json: Json = False) -> None:
     """Show how call logs are read: columns, rejected rows and gaps."""
     from services.cli.inputs import Inputs
 
-    inputs = Inputs.load(folder, logs, read_options(column, date_order))
+    inputs = Inputs.load(folder, logs, reading)
     log = inputs.log
     if as_json:
         return output.print_json(

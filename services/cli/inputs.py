@@ -4,14 +4,24 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from city.call_log import CallLog
 from city.folder import load_city
 from city.logs import Span, load_log, span_of
 from city.model import City
+from city.plan_files import read_plan
 from city.reading.calls import ReadOptions
+from replay.from_log import past_of
+from replay.past import Past
+from schemas.errors import UserError
 from schemas.hours import local
+from schemas.periods import Period
+from schemas.settings import ModelSettings
 from services.cli import output
+
+if TYPE_CHECKING:
+    from replay.task import Task
 
 
 @dataclass(frozen=True)
@@ -40,6 +50,28 @@ class Inputs:
     @property
     def reasons(self) -> dict[str, int]:
         return dict(self.log.rejects.group_by("reason", maintain_order=True).len().iter_rows())
+
+    def past(self, period: Period, seed: int) -> Past:
+        past = past_of(self.log, self.city, self.span, period, seed)
+        if not len(past.row):
+            raise UserError(
+                f"The log has no calls in --days {period.days} --hours {period.hours}. Widen them."
+            )
+        return past
+
+    def task(self, past: Past, settings: ModelSettings, current: Path | None) -> "Task":
+        from replay.task import Task  # It brings in the solvers, which `check` and `score` do without.
+
+        if current is None:
+            if settings.max_moves is not None:
+                raise UserError("--max-moves counts from the plan in force. Pass that as --current PLAN.")
+            return Task(self.city, past, settings)
+        entries = read_plan(current, self.city).entries
+        if len(entries) > 1:
+            raise UserError(
+                f"{current} has a deployment for each of {len(entries)} periods. Pass one of them."
+            )
+        return Task(self.city, past, settings, entries[0][1])
 
     def headline(self) -> str:
         calls = output.count(len(self.log.calls), "call")

@@ -8,7 +8,15 @@ from typing import Annotated
 import typer
 
 from schemas.errors import UserError
-from services.cli import city_commands, event_commands, plan_commands, replay_commands, worker_commands
+from services.cli import (
+    city_commands,
+    compare_command,
+    event_commands,
+    plan_commands,
+    replay_commands,
+    worker_commands,
+)
+from services.cli.groups import with_groups
 
 app = typer.Typer(
     name="moveup",
@@ -23,11 +31,12 @@ for command in (
     city_commands.check,
     plan_commands.plan,
     plan_commands.score,
+    compare_command.compare,
     replay_commands.replay,
     event_commands.events,
     event_commands.plans,
 ):
-    app.command()(command)
+    app.command()(with_groups(command))
 app.add_typer(worker_commands.app, name="worker")
 
 

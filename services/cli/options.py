@@ -1,33 +1,18 @@
 """Arguments and options that several commands share."""
 
 import re
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
 from schemas.errors import UserError
 from schemas.hours import DAY_HOURS, WEEK_HOURS
-from schemas.settings import Cadence, Model
-
-if TYPE_CHECKING:
-    from city.reading.calls import ReadOptions
+from schemas.periods import Period
+from schemas.settings import Cadence
+from services.cli.groups import Group
 
 MAX_HOURS = 20 * 366 * DAY_HOURS
-
-
-class ServiceModel(StrEnum):
-    turnaround = "turnaround"
-
-
-class Policy(StrEnum):
-    static = "static"
-
-
-def _panel(name: str, *flags: str, **more: Any) -> object:
-    return Option(*flags, rich_help_panel=name, **more)
-
 
 Folder = Annotated[Path, Argument(metavar="CITY", help="The city's folder.", show_default=False)]
 Logs = Annotated[list[Path], Argument(metavar="LOG...", help="Call logs.", show_default=False)]
@@ -35,55 +20,86 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing 
 Broker = Annotated[
     str | None, Option(metavar="HOST:PORT", help="Use this Kafka broker, not the embedded log.")
 ]
-Seed = Annotated[int, Option(min=0, max=2**63 - 1, help="Seed of the random draws.")]
-Service = Annotated[ServiceModel, Option(help="How a call occupies its unit.")]
+Seed = Annotated[int, Option(min=0, max=2**63 - 1, metavar="N", help="Seed of the random draws.")]
+Service = Annotated[Literal["turnaround"], Option(help="How a call occupies its unit.")]
 Baseline = Annotated[
     Path | None, Option(metavar="PLAN", help="A plan to score beside the planner's. Default: its first.")
 ]
-
-Column = Annotated[
-    list[str] | None, _panel("Reading logs", metavar="FIELD=NAME", help="Take this column for a field.")
-]
-DateOrder = Annotated[
-    Literal["mdy", "dmy"] | None, _panel("Reading logs", help="What 03/09/2021 means, if no row settles it.")
-]
-
-Fleet = Annotated[int, _panel("Model", help="The number of units.", show_default=False)]
-ModelName = Annotated[
-    str, _panel("Model", "--model", metavar="NAME", help=f"One of {', '.join(get_args(Model))}.")
-]
-Alpha = Annotated[
-    float, _panel("Model", help="Robust: the chance that an hour exceeds each cap on its calls.")
-]
-Effort = Annotated[float, _panel("Model", help="Multiplies the solver's work limit.")]
-
-Replan = Annotated[
-    str, _panel("Planner", metavar="SPAN", help="Event time between plans, such as 12h, 7d or 4w.")
-]
-HistorySpan = Annotated[
-    str, _panel("Planner", "--history", metavar="SPAN", help="Observed time that a plan is solved from.")
-]
-MinHistory = Annotated[
-    str | None, _panel("Planner", metavar="SPAN", help="Observed time before the first plan. Default: 6d.")
-]
+Current = Annotated[Path | None, Option(metavar="PLAN", help="The plan in force, for --max-moves.")]
 
 
-def read_options(column: list[str] | None, date_order: Literal["mdy", "dmy"] | None) -> "ReadOptions":
+def panel(name: str, metavar: str | None, text: str, *flags: str) -> Any:
+    return Option(*flags, rich_help_panel=name, metavar=metavar, help=text)
+
+
+def _reading(
+    column: Annotated[
+        list[str] | None, panel("Reading logs", "FIELD=NAME", "Take this column for a field.")
+    ] = None,
+    date_order: Annotated[
+        Literal["mdy", "dmy"] | None,
+        panel("Reading logs", None, "What 03/09/2021 means, if no row settles it."),
+    ] = None,
+) -> object:
     from city.reading.calls import ReadOptions
 
-    columns = {}
-    for choice in column or []:
-        field, _, name = choice.partition("=")
-        if not name:
-            raise UserError(f'--column is "{choice}". Write it as FIELD=NAME, such as time=Received.')
-        columns[field.strip()] = name.strip()
-    return ReadOptions(date_order=date_order, columns=columns)
+    return ReadOptions(
+        date_order=date_order,
+        columns=dict(pair("--column", choice, "time=Received") for choice in column or []),
+    )
 
 
-def cadence(replan: str, history: str, min_history: str | None) -> Cadence:
+def _period(
+    hours: Annotated[
+        str, Option(metavar="FROM-TO", help="Use these local hours only, such as 8-20.")
+    ] = "0-24",
+    days: Annotated[str, Option(metavar="FROM-TO", help="Use these days only, such as mon-fri.")] = "mon-sun",
+) -> Period:
+    return Period(name="chosen", days=days, hours=hours)
+
+
+def _cadence(
+    replan: Annotated[
+        str, panel("Planner", "SPAN", "Event time between plans, such as 12h, 7d or 4w.")
+    ] = "7d",
+    history: Annotated[str, panel("Planner", "SPAN", "Observed time that a plan is solved from.")] = "8w",
+    min_history: Annotated[
+        str | None, panel("Planner", "SPAN", "Observed time before the first plan. Default: 6d.")
+    ] = None,
+    min_gain: Annotated[
+        str, panel("Planner", "N|off", "Publish a change only if it gains this many standard errors.")
+    ] = "1",
+) -> Cadence:
     length = _hours("--history", history)
-    least = _hours("--min-history", min_history) if min_history else min(length, Cadence().min_history_hours)
-    return Cadence(replan_hours=_hours("--replan", replan), history_hours=length, min_history_hours=least)
+    return Cadence(
+        replan_hours=_hours("--replan", replan),
+        history_hours=length,
+        min_history_hours=_hours("--min-history", min_history)
+        if min_history
+        else min(length, Cadence().min_history_hours),
+        min_gain=number_or("off", "--min-gain", min_gain),
+    )
+
+
+Reading = Annotated[Any, Group(_reading)]
+"""A `ReadOptions`, whose module is too slow to import for every command."""
+Hours = Annotated[Period, Group(_period)]
+Timing = Annotated[Cadence, Group(_cadence)]
+
+
+def pair(flag: str, text: str, example: str) -> tuple[str, str]:
+    key, _, value = (part.strip() for part in text.partition("="))
+    if not key or not value:
+        raise UserError(f'{flag} is "{text}". Write it like {example}.')
+    return key, value
+
+
+def number_or(word: str, flag: str, text: str) -> float | None:
+    """None for the word."""
+    try:
+        return None if text.strip().lower() == word else float(text)
+    except ValueError:
+        raise UserError(f'{flag} is "{text}". Pass a number, or {word}.') from None
 
 
 def _hours(flag: str, span: str) -> int:

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from datetime import datetime
+from datetime import date, datetime
 from typing import TYPE_CHECKING
 
 from rich.console import Console
@@ -38,7 +38,7 @@ def note(line: str) -> None:
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[object]], text_columns: int = 1) -> None:
-    grid = Table(box=None, padding=(0, 2))
+    grid = Table(box=None, padding=(0, 1))
     for number, title in enumerate(header):
         grid.add_column(title, justify="left" if number < text_columns else "right", overflow="fold")
     for row in rows:
@@ -62,7 +62,7 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
-def day(time: datetime) -> str:
+def day(time: date) -> str:
     return f"{time.day} {time:%b %Y}"
 
 

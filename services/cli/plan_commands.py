@@ -2,69 +2,56 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Option
 
-from schemas.errors import UserError
-from schemas.periods import Period
 from schemas.settings import ModelSettings
 from services.cli import output
-from services.cli.options import (
-    Alpha,
-    Column,
-    DateOrder,
-    Effort,
-    Fleet,
-    Folder,
-    Json,
-    Logs,
-    ModelName,
-    Policy,
-    Seed,
-    Service,
-    ServiceModel,
-    read_options,
-)
+from services.cli.model_options import Fleet, ModelChoices, ModelName
+from services.cli.options import Current, Folder, Hours, Json, Logs, Reading, Seed, Service
 
-OBJECTIVES = {"stochastic": "Mean shortfall an hour", "robust": "Worst shortfall in an hour"}
+if TYPE_CHECKING:
+    from planning.problem import Solution
+
+LOSSES = {"threshold": "shortfall", "seconds": "seconds of driving", "decay": "lost coverage"}
+OBJECTIVES = {
+    "stochastic": "Mean {} an hour",
+    "robust": "Worst {} in an hour",
+    "mexclp": "Expected calls covered an hour",
+    "malp": "Calls reliably covered an hour",
+    "mclp": "Calls covered an hour",
+    "lscp": "Units that cover every region in reach",
+    "cvar": "Simulated late calls a day, weighted towards the worst days",
+    "refined": "Simulated late calls a day",
+}
 
 
 def plan(
+    *,
     folder: Folder,
     logs: Logs,
     fleet: Fleet,
-    model: ModelName = "stochastic",
-    alpha: Alpha = 0.01,
-    effort: Effort = 1,
-    hours: Annotated[str, Option(help="Plan from these local hours only, such as 8-20.")] = "0-24",
-    days: Annotated[str, Option(help="Plan from these days only, such as mon-fri.")] = "mon-sun",
-    service: Service = ServiceModel.turnaround,
-    column: Column = None,
-    date_order: DateOrder = None,
+    model: ModelName = "refined",
+    choices: ModelChoices,
+    period: Hours,
+    current: Current = None,
+    service: Service = "turnaround",
+    reading: Reading,
     as_json: Json = False,
 ) -> None:
     """Solve one deployment from call logs."""
-    from city.logs import hourly_demand
-    from planning.problem import SolveError
     from replay.models import solve
     from services.cli.inputs import Inputs
+    from services.period_plans import changes
 
-    settings = ModelSettings(model=model, fleet=fleet, alpha=alpha, effort=effort)  # type: ignore[arg-type]
-    period = Period(days=days, hours=hours)
-    inputs = Inputs.load(folder, logs, read_options(column, date_order))
-    city = inputs.city
-    demand = hourly_demand(inputs.log, city, inputs.span, period)
-    if not demand.any():
-        raise UserError(
-            f"The log has no calls in --days {days} --hours {hours}. Widen them, or use a longer log."
-        )
+    settings = choices.settings([model], fleet)
+    inputs = Inputs.load(folder, logs, reading)
+    city, task = inputs.city, inputs.task(inputs.past(period, settings.seed), settings, current)
     with output.progress("Solving", None):
-        try:
-            solution = solve(city, demand, settings)
-        except SolveError as error:
-            raise UserError(f"No plan: {error}.") from None
-    deployment = city.deployment(solution.units)
+        solution = solve(task)
+    deployment, hours = city.deployment(solution.units), len(task.past.day)
+    changed = None if task.current is None else changes(city.deployment(task.current), deployment)
     if as_json:
         return output.print_json(
             {
@@ -72,44 +59,71 @@ def plan(
                 "objective": solution.objective,
                 "bound": solution.bound,
                 "status": solution.status,
+                "gap": solution.gap,
+                "units": int(solution.units.sum()),
+                "cost": float(task.problem.limits.cost @ solution.units),
+                "changes": changed,
+                "pedigree": solution.pedigree,
                 "settings": settings,
                 "period": period,
-                "hours": len(demand),
-                "calls": int(demand.sum()),
+                "hours": hours,
+                "calls": len(task.past.row),
                 **inputs.facts(),
             }
         )
+    source = f"{output.count(hours, 'hour')} ({period.days}, {period.hours})"
     output.say(
         inputs.headline(),
-        f"The {model} plan for {output.count(fleet, 'unit')}, "
-        f"from {output.count(len(demand), 'hour')} ({days}, {hours}):",
+        f"The {model} plan for {output.count(int(solution.units.sum()), 'unit')}, from {source}:",
         "",
     )
     names = dict(zip(city.stations.ids, city.stations.names or (), strict=False))
-    output.table(
-        ["Station", "Units"], [(f"{key} {names.get(key, '')}", units) for key, units in deployment.items()]
-    )
-    proof = (
-        "proven optimal"
-        if solution.status == "optimal"
-        else f"no plan can beat {solution.bound:.4g}; raise --effort to narrow that"
-    )
-    return output.say(
-        "", f"{OBJECTIVES[model]}: {solution.objective:.4g} calls ({proof}).", *inputs.caveats()
-    )
+    rows = [
+        [
+            station if names.get(station, station) == station else f"{station} {names[station]}",
+            deployment.get(station, 0),
+        ]
+        + ([] if changed is None else [f"{changed[station]:+}" if station in changed else ""])
+        for station in city.stations.ids
+        if station in deployment or station in (changed or ())
+    ]
+    output.table(["Station", "Units"] + ["Change"] * (changed is not None), rows)
+    return output.say("", *_verdict(settings, solution), *inputs.caveats())
+
+
+def _verdict(settings: ModelSettings, solution: "Solution") -> list[str]:
+    measure = OBJECTIVES[
+        "cvar" if settings.model == "refined" and settings.beta not in (None, 1) else settings.model
+    ]
+    line = f"{measure.format(LOSSES[settings.coverage])}{', plus weighted cost' * bool(settings.cost_weight)}: {solution.objective:.6g}"
+    if isinstance(simulated := solution.pedigree.get("simulated"), dict):
+        line += f" ({simulated['late_fraction']:.1%} of calls, on the days that it was fitted to)."
+    elif solution.status == "optimal":
+        line += ", proven optimal."
+    else:
+        line += f". No plan can beat {solution.bound:.6g}; a higher --effort narrows the gap."
+    chosen = [
+        name
+        for name in ("alpha", "busy_fraction")
+        if solution.pedigree.get("cross_validation") and name in solution.pedigree
+    ]
+    return [
+        line,
+        *(f"Cross-validation chose --{name.replace('_', '-')} {solution.pedigree[name]}." for name in chosen),
+    ]
 
 
 def score(
+    *,
     folder: Folder,
     logs: Logs,
     plan: Annotated[
         Path, Option(help="What `plan --json` printed, or a table station,units.", show_default=False)
     ],
-    service: Service = ServiceModel.turnaround,
-    policy: Annotated[Policy, Option(help="How idle units are moved.")] = Policy.static,
+    service: Service = "turnaround",
+    policy: Annotated[Literal["static"], Option(help="How idle units are moved.")] = "static",
     seed: Seed = 0,
-    column: Column = None,
-    date_order: DateOrder = None,
+    reading: Reading,
     as_json: Json = False,
 ) -> None:
     """Run call logs through the simulator under one plan."""
@@ -117,7 +131,7 @@ def score(
     from replay.scoring import Result, simulate
     from services.cli.inputs import Inputs
 
-    inputs = Inputs.load(folder, logs, read_options(column, date_order))
+    inputs = Inputs.load(folder, logs, reading)
     city, threshold = inputs.city, inputs.city.config.threshold_minutes
     schedule = read_plan(plan, city)
     with output.progress("Simulating calls", len(inputs.log.calls)) as done:

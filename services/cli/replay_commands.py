@@ -9,32 +9,16 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from schemas.errors import UserError
-from schemas.settings import ModelSettings
+from schemas.hours import WEEK_HOURS
+from schemas.settings import Cadence
 from services.cli import output
-from services.cli.options import (
-    Alpha,
-    Baseline,
-    Broker,
-    Column,
-    DateOrder,
-    Effort,
-    Fleet,
-    Folder,
-    HistorySpan,
-    Json,
-    Logs,
-    MinHistory,
-    ModelName,
-    Replan,
-    Seed,
-    cadence,
-    read_options,
-)
+from services.cli.model_options import Choices, Fleet, ModelChoices, ModelName
+from services.cli.options import Baseline, Broker, Folder, Json, Logs, Reading, Timing
 
 if TYPE_CHECKING:
     from city.model import City
 
-DEMO_FLEET = 12
+DEMO_FLEET = 14
 
 MetricsPort = Annotated[
     int | None, Option(min=1, max=65535, metavar="PORT", help="Serve Prometheus metrics on loopback.")
@@ -46,30 +30,27 @@ Speed = Annotated[
 
 
 def replay(
+    *,
     folder: Folder,
     logs: Logs,
     fleet: Fleet,
-    model: ModelName = "stochastic",
-    alpha: Alpha = 0.01,
-    effort: Effort = 1,
-    replan: Replan = "7d",
-    history: HistorySpan = "8w",
-    min_history: MinHistory = None,
+    model: ModelName = "refined",
+    choices: ModelChoices,
+    cadence: Timing,
     baseline: Baseline = None,
     run: Annotated[
         str | None, Option(metavar="NAME", help="Name this run, or resume it. Default: replay-1, -2, ...")
     ] = None,
     broker: Broker = None,
     speed: Speed = None,
-    seed: Seed = 0,
     metrics_port: MetricsPort = None,
     hold: Hold = False,
-    column: Column = None,
-    date_order: DateOrder = None,
+    reading: Reading,
     as_json: Json = False,
 ) -> None:
     """Stream call logs through the aggregator, the planner and the scorer."""
     from city.plan_files import read_plan
+    from replay.models import check_possible
     from services.cli import summary
     from services.cli.inputs import Inputs
     from services.metrics import TallyCollector, metrics_server
@@ -78,15 +59,15 @@ def replay(
     from services.tally import Tally
     from streams.address import Address
 
-    settings = ModelSettings(model=model, fleet=fleet, alpha=alpha, effort=effort)  # type: ignore[arg-type]
-    timing = cadence(replan, history, min_history)
+    settings = choices.settings([model], fleet)
     if speed is not None and not speed > 0:
         raise UserError(f"--speed is {speed:g}. Pass a factor above 0: 3600 plays an hour a second.")
     if hold and metrics_port is None:
         raise UserError("--hold keeps the metrics up, but none are served. Add --metrics-port.")
-    inputs = Inputs.load(folder, logs, read_options(column, date_order))
+    inputs = Inputs.load(folder, logs, reading)
     city, tally = inputs.city, Tally(inputs.city)
-    job = Replay(city, inputs.log, settings, timing, read_plan(baseline, city) if baseline else None, seed)
+    check_possible(city, settings)
+    job = Replay(city, inputs.log, settings, cadence, read_plan(baseline, city) if baseline else None)
 
     with ExitStack() as stack:
         registry = stack.enter_context(metrics_server(metrics_port)) if metrics_port else None
@@ -121,6 +102,7 @@ def demo(
     from city.config import CONFIG
     from city.folder import load_city, save_city
     from city.generator import Blueprint, generate_calls, generate_city, write_calls
+    from city.reading.calls import ReadOptions
 
     blueprint = Blueprint(seed=seed)
     city = generate_city(blueprint)
@@ -131,10 +113,12 @@ def demo(
     elif not _same_demo(load_city(folder), city):
         raise UserError(f"{folder} holds another city. Pass another --folder, or remove it.")
     replay(
-        folder,
-        [folder / "calls.csv"],
-        DEMO_FLEET,
-        history="3w",
+        folder=folder,
+        logs=[folder / "calls.csv"],
+        fleet=DEMO_FLEET,
+        choices=Choices({}),
+        cadence=Cadence(replan_hours=2 * WEEK_HOURS, history_hours=3 * WEEK_HOURS),
+        reading=ReadOptions(),
         broker=broker,
         speed=speed,
         metrics_port=metrics_port,

@@ -6,23 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Option
 
-from schemas.settings import ModelSettings
 from services.cli import output
-from services.cli.options import (
-    Alpha,
-    Baseline,
-    Broker,
-    Effort,
-    Fleet,
-    Folder,
-    HistorySpan,
-    Json,
-    MinHistory,
-    ModelName,
-    Replan,
-    Seed,
-    cadence,
-)
+from services.cli.groups import with_groups
+from services.cli.model_options import Fleet, ModelChoices, ModelName
+from services.cli.options import Baseline, Broker, Folder, Json, Seed, Timing
 from streams.log import LIVE
 
 if TYPE_CHECKING:
@@ -53,26 +40,26 @@ def aggregator(
 
 
 @app.command()
+@with_groups
 def planner(
+    *,
     folder: Folder,
     fleet: Fleet,
-    model: ModelName = "stochastic",
-    alpha: Alpha = 0.01,
-    effort: Effort = 1,
-    replan: Replan = "7d",
-    history: HistorySpan = "8w",
-    min_history: MinHistory = None,
+    model: ModelName = "refined",
+    choices: ModelChoices,
+    cadence: Timing,
     broker: Broker = None,
     run: Run = LIVE,
     as_json: Json = False,
 ) -> None:
     """Demand windows to plans."""
+    from replay.models import check_possible
     from services import workers
 
-    settings = ModelSettings(model=model, fleet=fleet, alpha=alpha, effort=effort)  # type: ignore[arg-type]
-    timing = cadence(replan, history, min_history)
+    settings = choices.settings([model], fleet)
     city, address = _start("planner", folder, run, broker)
-    workers.plan(city, address, settings, timing)
+    check_possible(city, settings)
+    workers.plan(city, address, settings, cadence)
     _stopped("planner", address, as_json)
 
 

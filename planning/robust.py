@@ -1,0 +1,147 @@
+"""The robust model, solved by decomposition."""
+
+import math
+
+import numpy as np
+
+from planning.adversary import worst_hour
+from planning.bad_hours import Arena, worsen
+from planning.decomposition import decompose
+from planning.flows import price_hours, region_prices
+from planning.master import VIOLATED, Master
+from planning.problem import Memory, Problem, Solution
+from planning.sparse import rows_of
+from planning.uncertainty import UncertaintySet
+from schemas.arrays import Floats, Ints
+
+PROOFS = 20
+PROOF_WORK = 4.0
+QUICK_SEARCH = (16, 60)
+DEEP_SEARCH = (160, 60)
+"""Starts, and steps from each. Many short searches find more than a few long ones."""
+DEEP_SEARCHES = 2
+REFIT_STEPS = 60
+CUTS_A_ROUND = 12
+POOL = 100
+REMEMBERED = 300
+
+
+def minimise_worst_shortfall(
+    problem: Problem, possible: UncertaintySet, effort: float = 1, memory: Memory | None = None
+) -> Solution:
+    """The robust model (Bertsimas and Ng 2019, equations 6 and 8).
+
+    min  w Σ_i c[i] x[i] + max_{d in D} Q(x, d)   s.t.   x in the limits
+
+    with Q as in `flows`, unit costs c and their weight w. The objective is a guarantee: if the last
+    proof is cut short, it is the limit that was proven, and the pedigree has the worst hour found.
+    """
+    scale, limits = problem.loss.scale, problem.limits
+    cost = limits.cost * limits.cost_weight * scale
+    hours = _PossibleHours(problem, possible, cost, effort)
+    if memory is not None:
+        hours.recall(memory)
+    units, lower = decompose(problem, hours.master, hours, problem.first_guess(), effort)
+    objective = float(hours.limit(units) + cost @ units) / scale
+    found = {"worst_found": hours.master.value(units) / scale}
+    return Solution(units, objective, lower / scale, found, hours.memory(units))
+
+
+class _PossibleHours:
+    """Cuts come from the hours found so far, then from local search, and only then from a proof."""
+
+    def __init__(self, problem: Problem, possible: UncertaintySet, cost: Floats, effort: float) -> None:
+        self._regions, self._possible = regions, possible = possible.essential()
+        self._all_regions, self._effort = len(problem.rates), effort
+        self._losses, self._miss = losses, miss = problem.loss.of_pair[:, regions], problem.loss.miss
+        edges, groups = problem.loss.edges(regions), rows_of(possible.groups.T)
+        self._arena = Arena(edges, rows_of(losses < miss), miss, possible.single, groups, possible.caps)
+        self._limits: dict[bytes, int] = {}
+        self._proofs = math.ceil(PROOFS * effort)
+        self._random = np.random.default_rng(0)
+        travel = problem.travel[:, regions].clip(max=6 * problem.threshold)
+        unlike = np.array([np.abs(travel - row).sum(axis=1) for row in travel])
+        self._distance_rank = unlike.argsort(kind="stable").argsort()
+
+        self.master = Master(problem.limits, 1, cost)
+        self._hours: list[Ints] = []  # The hour behind each of the master's cuts.
+        self._worth: dict[bytes, float] = {}  # The best cut for each set of prices.
+        self._add(np.zeros((1, len(regions)), np.int64), np.zeros(1), np.zeros((1, len(cost))))
+
+    def cut(self, at: Floats) -> bool:
+        return self._cut_from(self._tightest(at, POOL)[0], at) or self._search(at, *QUICK_SEARCH)
+
+    def prove(self, units: Ints) -> bool:
+        at = units.astype(float)
+        if any(self._search(at, *DEEP_SEARCH) for _ in range(DEEP_SEARCHES)):
+            return True
+        if not self._proofs:
+            return False
+        broken = self._prove(units)
+        finished = self._limits[units.tobytes()] <= self.master.thetas(units)[0]
+        self._proofs = self._proofs - 1 if finished else 0
+        return broken and finished
+
+    def limit(self, units: Ints) -> int:
+        """A proven limit on the worst hour's cost."""
+        if units.tobytes() not in self._limits:
+            self._prove(units)
+        return self._limits[units.tobytes()]
+
+    def memory(self, units: Ints) -> Memory:
+        hours, prices = self._tightest(units.astype(float), REMEMBERED)
+        everywhere = np.zeros((len(hours), self._all_regions), np.int64)
+        everywhere[:, self._regions] = hours
+        return Memory(prices, everywhere)
+
+    def recall(self, memory: Memory) -> None:
+        """Fit each remembered hour to today's set, for its own prices, and so make its cut valid again."""
+        hours, prices = np.ascontiguousarray(memory.hours[:, self._regions]), memory.prices.copy()
+        worsen(self._arena, np.ones(prices.shape[1]), hours, prices, REFIT_STEPS, False, 0)
+        worth = (region_prices(self._arena.edges, self._miss, prices) * hours).sum(axis=1)
+        self._add(hours, worth, prices.astype(float))
+
+    def _tightest(self, at: Floats, count: int, blur: float = 0) -> tuple[Ints, Ints]:
+        """The hours and prices of the cuts that are nearest to breaking."""
+        slack = self.master.prices @ at - self.master.worth
+        if blur:
+            slack += blur * self._miss * self._random.random(len(slack))
+        cuts = np.argsort(slack, kind="stable")[:count]
+        return np.array([self._hours[cut] for cut in cuts]), self.master.prices[cuts].astype(np.int64)
+
+    def _search(self, at: Floats, starts: int, steps: int) -> bool:
+        """Most starts are tight cuts, whose hours may not be the fullest. The rest overrun one area."""
+        hours, prices = self._tightest(at, starts * 3 // 4, blur=2.5)
+        centres, sizes = self._random.integers(len(at), size=(2, starts - len(hours)))
+        hours = np.vstack([hours, np.zeros((len(centres), hours.shape[1]), np.int64)])
+        prices = np.vstack([prices, (self._distance_rank[centres] <= sizes[:, None]) * self._miss])
+        worsen(self._arena, at, hours, prices, steps, True, int(self._random.integers(2**32)))
+        return self._cut_from(hours, at)
+
+    def _prove(self, units: Ints) -> bool:
+        at = units.astype(float)
+        [guess], [prices] = self._tightest(at, 1)
+        hour, self._limits[units.tobytes()] = worst_hour(
+            self._losses, self._miss, self._possible, units, guess, prices, PROOF_WORK * self._effort
+        )
+        # With every station overrun, no call is worthless, so this only fills the hour up.
+        hours = np.array([hour])
+        worsen(self._arena, at, hours, np.full((1, len(at)), self._miss), 0, False, 0)
+        return self._cut_from(hours, at)
+
+    def _cut_from(self, hours: Ints, at: Floats) -> bool:
+        """Cuts that are only just met are kept too: the next move may break them."""
+        worth, prices = price_hours(self._arena.edges, self._miss, rows_of(hours), at)
+        excess = worth - prices @ at - self.master.thetas(at)[0]
+        worst = np.argsort(-excess, kind="stable")[: (excess > -VIOLATED).sum()]
+        self._add(hours[worst], worth[worst], prices[worst], CUTS_A_ROUND)
+        return bool(excess.max() > VIOLATED)
+
+    def _add(self, hours: Ints, worth: Floats, prices: Floats, most: int | None = None) -> None:
+        new: list[int] = []
+        for cut, row in enumerate(prices):
+            if len(new) != most and worth[cut] > self._worth.get(row.tobytes(), -1):
+                self._worth[row.tobytes()] = worth[cut]
+                new.append(cut)
+        self._hours.extend(hours[new])
+        self.master.add(np.zeros(len(new), np.int64), worth[new], prices[new])

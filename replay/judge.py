@@ -1,0 +1,84 @@
+"""Comparing deployments on one sample of days, so that all meet the same random numbers."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from replay.kernel import Kernel
+from replay.past import Calls
+from schemas.arrays import Floats, Ints
+
+RESPONSE_WEIGHT = 1e-6
+"""Of the mean response, which only breaks ties."""
+
+
+@dataclass(frozen=True)
+class Risk:
+    """β · mean + (1 − β) · CVaR of daily late calls, where CVaR is the mean of the worst `tail` of days."""
+
+    beta: float = 1.0
+    tail: float = 0.1
+
+    def of(self, late: Floats) -> Floats:
+        """One value for each row of days."""
+        mean: Floats = late.mean(axis=-1)
+        if self.beta == 1:
+            return mean
+        worst = self.tail * late.shape[-1]
+        weights = (worst - np.arange(late.shape[-1])).clip(
+            0, 1
+        ) / worst  # The last day of the tail counts in part.
+        return self.beta * mean + (1 - self.beta) * np.sort(late)[..., ::-1] @ weights
+
+
+@dataclass(frozen=True)
+class Gain:
+    """Late calls saved a day."""
+
+    mean: float
+    error: float
+    """Its standard error between the real days, which copying a day does not shrink."""
+
+
+class Judge:
+    def __init__(self, kernel: Kernel, calls: Calls, source: Ints, risk: Risk) -> None:
+        """`source` is the real day behind each day of `calls`."""
+        self._kernel, self.calls, self._source, self.risk = kernel, calls, source, risk
+        self._known: dict[tuple[int, bytes], float] = {}
+        self.work = 0
+        """Calls simulated so far."""
+
+    def late_by_day(self, units: Ints) -> Floats:
+        late: Floats = self._kernel.late_by_day(units[None], self.calls)[0][0]
+        return late
+
+    def values(self, candidates: Ints, days: int | None = None) -> Floats:
+        days = days or self.calls.days
+        keys = [(days, units.tobytes()) for units in candidates]
+        if new := [number for number, key in enumerate(keys) if key not in self._known]:
+            late, minutes = self._kernel.late_by_day(candidates[new], self.calls, days)
+            calls = max(1, int(self.calls.day_starts[days]))
+            values = self.risk.of(late) + RESPONSE_WEIGHT * minutes / calls
+            self._known.update(zip((keys[number] for number in new), values.tolist(), strict=True))
+            self.work += len(new) * calls
+        return np.array([self._known[key] for key in keys])
+
+    def best(self, candidates: Ints, calls_a_heat: float) -> Ints:
+        """By a race: a third of the candidates survive each heat, and meet three times the days in the next."""
+        heats = math.log(max(1, len(candidates) * len(self.calls.time) / calls_a_heat), 3)
+        for heat in range(math.ceil(heats), 0, -1):
+            if len(candidates) > 2:
+                values = self.values(candidates, math.ceil(self.calls.days / 3**heat))
+                candidates = candidates[
+                    values.argsort(kind="stable")[: max(2, math.ceil(len(candidates) / 3))]
+                ]
+        best: Ints = candidates[self.values(candidates).argmin()]
+        return best
+
+    def gain(self, before: Ints, after: Ints) -> Gain:
+        """In the risk measure, with an error from the paired differences of days."""
+        old, new = self.late_by_day(before), self.late_by_day(after)
+        by_source = np.bincount(self._source, old - new) / np.bincount(self._source)
+        error = by_source.std(ddof=1) / math.sqrt(len(by_source)) if len(by_source) > 1 else 0
+        return Gain(float(self.risk.of(old) - self.risk.of(new)), float(error))

@@ -1,0 +1,104 @@
+"""The hours that a plan is made from, and days of calls drawn from them for the simulator."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from city.model import City
+from schemas.arrays import Bools, Floats, Ints
+from schemas.hours import start_of
+
+
+class Calls(NamedTuple):
+    """In time order, in minutes. Day k has the calls from `day_starts[k]` up to `day_starts[k + 1]`."""
+
+    time: Floats
+    region: Ints
+    turnaround: Floats
+    day_starts: Ints
+
+    @property
+    def days(self) -> int:
+        return len(self.day_starts) - 1
+
+
+@dataclass(frozen=True, eq=False)
+class Past:
+    """Observed hours in order. The simulator runs them back to back, as Bertsimas and Ng run theirs."""
+
+    day: Ints
+    """The local date of each hour, as an ordinal."""
+    clock: Ints
+    """Its local hour of the day."""
+    row: Ints
+    """The hour of each call, as a position in `day`. Calls are in time order."""
+    region: Ints
+    minute: Floats
+    """Within the hour."""
+    turnaround: Floats
+    regions: int
+
+    @classmethod
+    def of(
+        cls, city: City, hours: Ints, row: Ints, region: Ints, minute: Floats, turnaround: Floats
+    ) -> "Past":
+        walls = [start_of(hour).astimezone(city.zone) for hour in hours.tolist()]
+        day, clock = np.array([(wall.toordinal(), wall.hour) for wall in walls], np.int64).reshape(-1, 2).T
+        return cls(day, clock, row, region, minute, turnaround, len(city.regions))
+
+    @cached_property
+    def demand(self) -> Ints:
+        """Calls in each hour (row) and region (column)."""
+        cells = np.bincount(self.row * self.regions + self.region, minlength=len(self.day) * self.regions)
+        return cells.reshape(-1, self.regions)
+
+    @cached_property
+    def day_number(self) -> Ints:
+        """Of each hour, counting observed days from 0."""
+        return np.unique(self.day, return_inverse=True)[1]
+
+    @property
+    def days(self) -> int:
+        return int(self.day_number.max(initial=-1)) + 1
+
+    def only(self, hours: Bools) -> "Past":
+        kept = hours[self.row]
+        calls = {name: getattr(self, name)[kept] for name in ("region", "minute", "turnaround")}
+        return replace(
+            self,
+            day=self.day[hours],
+            clock=self.clock[hours],
+            row=(hours.cumsum() - 1)[self.row[kept]],
+            **calls,
+        )
+
+    def real(self) -> tuple[Calls, Ints]:
+        """The calls as they came, and which of this past's days each day is."""
+        starts = np.searchsorted(self.day_number[self.row], np.arange(self.days + 1))
+        return Calls(self.row * 60 + self.minute, self.region, self.turnaround, starts), np.arange(self.days)
+
+    def sampled(self, calls: int, seed: list[int], mix: float = 0) -> tuple[Calls, Ints]:
+        """About this many calls, in whole rounds of the days in random order; and which day each day copies.
+
+        An hour keeps its number of calls, and each gets a fresh minute and turnaround. A share `mix` also
+        takes the region of another call at that hour of the day, which blurs one-off clusters.
+        """
+        random = np.random.default_rng(seed)
+        rounds = max(1, round(calls / len(self.row)))
+        source = np.concatenate([random.permutation(self.days) for _ in range(rounds)])
+        first_hour = np.searchsorted(self.day_number, np.arange(self.days + 1))
+        first_call = np.searchsorted(self.row, first_hour)
+        hours, sizes = np.diff(first_hour)[source], np.diff(first_call)[source]
+        starts = np.append(0, sizes.cumsum())
+        copied = np.arange(starts[-1]) + np.repeat(first_call[source] - starts[:-1], sizes)
+        row = self.row[copied] + np.repeat(hours.cumsum() - hours - first_hour[source], sizes)
+
+        clock = self.clock[self.row]
+        by_clock, counts = clock.argsort(kind="stable"), np.bincount(clock)
+        peer = by_clock[(counts.cumsum() - counts)[clock[copied]] + random.integers(counts[clock[copied]])]
+        region = self.region[np.where(random.random(len(copied)) < mix, peer, copied)]
+        time = (row + random.random(len(row))) * 60
+        order = time.argsort(kind="stable")
+        return Calls(time[order], region[order], random.choice(self.turnaround, len(row)), starts), source

@@ -1,0 +1,92 @@
+"""`refined`: the exact models' optima, improved on the simulator.
+
+The programs treat an hour as one batch with clairvoyant dispatch. The simulator knows that calls come
+one by one, that the closest unit goes, and that units come back within the hour.
+"""
+
+from collections.abc import Callable
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from planning.limits import Limits
+from planning.problem import Solution
+from replay.judge import Judge
+from replay.task import Task
+from schemas.arrays import Ints
+from schemas.settings import Model
+
+STARTS: tuple[Model, ...] = ("stochastic", "robust")
+HOLD_OUT_ONE_IN = 4
+CALLS_A_HEAT = 150_000
+CALLS_A_SEARCH = 250_000_000
+
+
+def refine(task: Task, solve: Callable[[Task], Solution]) -> Solution:
+    """Search from each start on three days in four. The fourth says whether that gained anything real.
+
+    If so, the search goes on with all days. If not, the better start is solved again on all days.
+    """
+    past, limits, effort = task.past, task.problem.limits, task.settings.effort
+    held_out = past.day_number % HOLD_OUT_ONE_IN == HOLD_OUT_ONE_IN - 1
+    checked = 0 < held_out[past.row].sum() < len(past.row)
+    fit = replace(task, past=past.only(~held_out)) if checked else task
+
+    starts = {model: solve(fit.having(model=model)) for model in STARTS}
+    judge = task.judge(fit.past, 0, fitting=True)
+    searched = {model: search(judge, limits, solution.units, effort) for model, solution in starts.items()}
+    before = dict(zip(STARTS, judge.values(np.array([starts[model].units for model in STARTS])), strict=True))
+    after = dict(zip(STARTS, judge.values(np.array([searched[model] for model in STARTS])), strict=True))
+    origin, best_start = min(STARTS, key=after.__getitem__), min(STARTS, key=before.__getitem__)
+    units, gain = searched[origin], None
+
+    if checked:
+        gain = task.judge(past.only(held_out), 1, fitting=False).gain(starts[best_start].units, units)
+        judge = task.judge(past, 2, fitting=True)
+    trusted, winner = gain is None or gain.mean >= 0, str(origin)
+    if not trusted:
+        units, winner = solve(task.having(model=best_start)).units, best_start
+    else:
+        if task.current is not None and limits.allows(task.current):
+            ours, in_force = judge.values(np.array([units, task.current]))
+            if in_force <= ours:
+                units, winner = task.current, "plan in force"
+        units = search(judge, limits, units, effort)
+
+    pedigree: dict[str, object] = {
+        "start": winner,
+        "searched": trusted,
+        "starts": {
+            model: {
+                "objective": solution.objective,
+                "status": solution.status,
+                "late_a_day": round(float(before[model]), 3),
+                "late_a_day_searched": round(float(after[model]), 3),
+            }
+            for model, solution in starts.items()
+        },
+        "held_out_gain": gain and asdict(gain),
+    }
+    return task.solution(judge, units, pedigree, starts["robust"].memory)
+
+
+def search(judge: Judge, limits: Limits, units: Ints, effort: float) -> Ints:
+    """Offer one unit of each station in turn its best other post, until none is better or the work is spent."""
+    stations = len(units)
+    one = np.eye(
+        stations + 1, stations, dtype=np.int64
+    )  # The last row is "nowhere", for adding and dropping.
+    sources = stations + (limits.fewest < limits.fleet)
+    stop, source, unmoved = judge.work + CALLS_A_SEARCH * effort, -1, 0
+    while unmoved < sources and judge.work < stop:
+        source, unmoved = (source + 1) % sources, unmoved + 1
+        if ((rest := units - one[source]) < limits.lower).any():
+            continue
+        allowed = limits.allows_one_more(rest)
+        allowed[source] = False
+        if allowed.any():
+            challenger = judge.best(rest + one[allowed], CALLS_A_HEAT * effort)
+            new, old = judge.values(np.array([challenger, units]))
+            if new < old:
+                units, unmoved = challenger, 0
+    return units

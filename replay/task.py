@@ -1,0 +1,108 @@
+"""One request for a plan: a city, its past and the settings, turned into what the models take."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import msgspec
+import numpy as np
+
+from city.model import City
+from planning.limits import Limits
+from planning.problem import Memory, Problem, Solution
+from replay.judge import Judge, Risk
+from replay.kernel import Kernel
+from replay.past import Past
+from schemas.arrays import Ints
+from schemas.errors import UserError
+from schemas.settings import MAX_FLEET, ModelSettings
+
+COPIES = 10
+FEWEST_CALLS, MOST_CALLS = 15_000, 200_000
+MIX = 0.5
+CVAR_BETA = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    city: City
+    past: Past
+    settings: ModelSettings
+    current: Ints | None = None
+    """The plan in force."""
+    memory: Memory | None = None
+
+    @cached_property
+    def problem(self) -> Problem:
+        city, past = self.city, self.past
+        limits, turnaround = limits_of(city, self.settings, self.current), float(past.turnaround.mean())
+        return Problem(
+            city.travel,
+            city.config.threshold_minutes,
+            past.demand,
+            city.neighbours,
+            limits,
+            self.settings.coverage,
+            turnaround,
+        )
+
+    def having(self, **settings: object) -> "Task":
+        return replace(self, settings=msgspec.structs.replace(self.settings, **settings))
+
+    def judge(self, past: Past, purpose: int, *, fitting: bool) -> Judge:
+        """Each `purpose` has draws of its own. Regions are blurred for fitting a plan, never for testing one."""
+        settings, by_cvar = self.settings, self.settings.model == "cvar"
+        lose = settings.when_busy == "lose" if settings.when_busy else by_cvar
+        kernel = Kernel(self.city.travel, self.city.config.threshold_minutes, lose)
+        beta = (CVAR_BETA if by_cvar else 1.0) if settings.beta is None else settings.beta
+        size = int(np.clip(COPIES * len(past.row), FEWEST_CALLS, MOST_CALLS) * min(settings.effort, 10))
+        days = (
+            past.real()
+            if settings.sample == "real"
+            else past.sampled(size, [settings.seed, purpose], MIX * fitting)
+        )
+        return Judge(kernel, *days, Risk(beta, settings.tail))
+
+    def solution(
+        self, judge: Judge, units: Ints, pedigree: dict[str, object], memory: Memory | None = None
+    ) -> Solution:
+        """Of a search on the simulator. Its bound counts only the calls that no open station reaches in time."""
+        calls, late = judge.calls, judge.late_by_day(units)
+        beyond = ~self.city.reach[self.problem.limits.upper > 0].any(axis=0)
+        certain = np.diff(np.append(0, beyond[calls.region].cumsum())[calls.day_starts]).astype(float)
+        facts = {
+            "days": calls.days,
+            "calls": len(calls.time),
+            "late_fraction": float(late.sum() / len(calls.time)),
+        }
+        return Solution(
+            units,
+            float(judge.risk.of(late)),
+            float(judge.risk.of(certain)),
+            {**pedigree, "simulated": facts},
+            memory,
+        )
+
+
+def limits_of(city: City, settings: ModelSettings, current: Ints | None) -> Limits:
+    lower, upper = station_bounds(city, settings)
+    cost = np.ones(len(lower)) if city.stations.cost is None else city.stations.cost
+    upper = upper.clip(max=settings.fleet)
+    return Limits(
+        settings.fleet, lower, upper, cost, settings.budget, settings.cost_weight, current, settings.max_moves
+    )
+
+
+def station_bounds(city: City, settings: ModelSettings) -> tuple[Ints, Ints]:
+    """The fewest and the most units at each station, whatever the fleet."""
+    stations = city.stations
+    holds = np.full(len(stations), np.inf) if stations.capacity is None else stations.capacity
+    upper = holds.clip(max=settings.capacity or MAX_FLEET).astype(np.int64)
+    for station, units in (settings.fixed | dict.fromkeys(settings.closed, 0)).items():
+        if station not in stations.index:
+            raise UserError(
+                f'{city.name} has no station "{station}" to fix or close. Use an id from stations.csv.'
+            )
+        if units > (room := upper[stations.index[station]]):
+            raise UserError(f'{units} units are fixed at "{station}", but it holds {room}. Fix fewer.')
+        upper[stations.index[station]] = units
+    return city.units(settings.fixed), upper

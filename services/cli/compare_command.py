@@ -1,0 +1,141 @@
+"""`compare`."""
+
+import itertools
+import re
+from datetime import date, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, cast
+
+from typer import Option
+
+from schemas.errors import UserError
+from schemas.settings import MAX_FLEET, Model
+from services.cli import output
+from services.cli.model_options import ModelChoices
+from services.cli.options import Current, Folder, Hours, Json, Logs, Reading, Service, number_or, panel
+
+if TYPE_CHECKING:
+    from replay.past import Past
+
+TRAINING_SHARE = 2 / 3
+
+
+def compare(
+    *,
+    folder: Folder,
+    logs: Logs,
+    fleet: Annotated[
+        str, panel("Model", "SIZES", "Such as 14, or 30,35,40, or 12-16, or 20-50:5 in steps of 5.")
+    ],
+    model: Annotated[
+        str, panel("Model", "NAMES", "The others are compared with the first.")
+    ] = "refined,stochastic,robust,mexclp",
+    choices: ModelChoices,
+    test: Annotated[list[Path] | None, Option(metavar="LOG", help="Score on this later log.")] = None,
+    split: Annotated[
+        datetime | None,
+        Option(formats=["%Y-%m-%d"], metavar="DATE", help="Score from this day on. Default: the last third."),
+    ] = None,
+    target: Annotated[
+        str, Option(metavar="SHARE|off", help="Find how few units reach this share on time.")
+    ] = "0.9",
+    csv: Annotated[Path | None, Option(metavar="FILE", help="Also write the table here.")] = None,
+    period: Hours,
+    current: Current = None,
+    service: Service = "turnaround",
+    reading: Reading,
+    as_json: Json = False,
+) -> None:
+    """Plan from one span with several models and fleets, and score them on a later one."""
+    from city.logs import load_log
+    from replay.comparison import Comparison
+    from services.cli import comparison_report as report
+    from services.cli.inputs import Inputs
+
+    fleets, names = _fleets(fleet), list(dict.fromkeys(name.strip() for name in model.split(",")))
+    settings, models, on_time = choices.settings(names, fleets[-1]), cast(list[Model], names), _share(target)
+    if test and split:
+        raise UserError("--test and --split both say what to score on. Drop one.")
+    if csv and (
+        csv.is_dir()
+        or not csv.parent.is_dir()
+        or csv.resolve() in [path.resolve() for path in (*logs, *(test or ()))]
+    ):
+        raise UserError(f"--csv is {csv}. Name a file in a folder that exists, and not one of the logs.")
+    inputs = Inputs.load(folder, logs, reading)
+    train = inputs.past(period, settings.seed)
+    if test:
+        later = Inputs(inputs.city, load_log(inputs.city, test, reading))
+        if later.first <= inputs.last:
+            raise UserError(
+                f"The test log begins on {output.day(later.first)}, before the training log ends on "
+                f"{output.day(inputs.last)}. Plans must be scored on later calls: pass one log and --split."
+            )
+        scored = later.past(period, settings.seed)
+    else:
+        later, (train, scored) = inputs, _split(train, split)
+
+    with output.progress("Solving plans", None) as done:
+        counter = itertools.count(1)
+        comparison = Comparison(inputs.task(train, settings, current), scored, lambda: done(next(counter)))
+        rows, impossible = [], []
+        for size, name in itertools.product(fleets, models):
+            try:
+                rows.append(comparison.row(name, size))
+            except UserError as error:
+                impossible.append(f"{name} with {output.count(size, 'unit')}: {error}")
+        if not rows:
+            raise UserError(impossible[0])
+        fewest = (
+            {}
+            if on_time is None
+            else {name: comparison.fewest_units(name, on_time, fleets) for name in models}
+        )
+
+    found = report.Findings(
+        models[0], report.extent(train), report.extent(scored), rows, impossible, on_time, fewest
+    )
+    if csv:
+        report.write_csv(found, inputs.city, csv)
+    if as_json:
+        return output.print_json({**vars(found), **inputs.facts()})
+    report.show(found, inputs.city)
+    return output.say(
+        *inputs.caveats(), *(["In the test log:", *later.caveats()] if test and later.caveats() else [])
+    )
+
+
+def _fleets(text: str) -> list[int]:
+    sizes: set[int] = set()
+    for part in text.split(","):
+        match = re.fullmatch(r"\s*(\d{1,6})(?:-(\d{1,6})(?::(\d{1,6}))?)?\s*", part)
+        first, last, step = (
+            (int(match[1]), int(match[2] or match[1]), int(match[3] or 1)) if match else (0, 0, 0)
+        )
+        if not (1 <= first <= last <= MAX_FLEET and step):
+            raise UserError(
+                f'--fleet is "{text}". Pass sizes from 1 to {MAX_FLEET}, such as 30,35,40 or 12-16.'
+            )
+        sizes.update(range(first, last + 1, step))
+    return sorted(sizes)
+
+
+def _share(target: str) -> float | None:
+    share = number_or("off", "--target", target.removesuffix("%"))
+    if share is not None and target.endswith("%"):
+        share /= 100
+    if share is not None and not 0 < share <= 1:
+        raise UserError(f"--target is {target}. Pass a share of calls on time, such as 0.9 or 90%.")
+    return share
+
+
+def _split(past: "Past", split: datetime | None) -> tuple["Past", "Past"]:
+    later = past.day >= split.toordinal() if split else past.day_number >= round(past.days * TRAINING_SHARE)
+    train, test = past.only(~later), past.only(later)
+    if not len(train.row) or not len(test.row):
+        first, last = (date.fromordinal(day) for day in past.day[[0, -1]])
+        raise UserError(
+            f"The log runs from {first} to {last}, which leaves no calls to {'score on' if len(train.row) else 'plan from'}. "
+            "Pass a --split within it, or a longer log."
+        )
+    return train, test

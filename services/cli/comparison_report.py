@@ -1,0 +1,117 @@
+"""A comparison as a table, as CSV and as answers."""
+
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+from city.folder import write_table
+from city.model import City
+from replay.comparison import CONFIDENCE, Row, Share
+from replay.past import Past
+from schemas.settings import Model
+from services.cli import output
+
+
+@dataclass(frozen=True)
+class Extent:
+    first: date
+    last: date
+    days: int
+    calls: int
+
+    def __str__(self) -> str:
+        return f"{output.count(self.calls, 'call')}, {output.day(self.first)} to {output.day(self.last)}"
+
+
+@dataclass(frozen=True)
+class Findings:
+    reference: Model
+    train: Extent
+    test: Extent
+    rows: list[Row]
+    impossible: list[str]
+    target: float | None
+    fewest_units: dict[Model, int | None]
+
+
+def extent(past: Past) -> Extent:
+    return Extent(date.fromordinal(past.day[0]), date.fromordinal(past.day[-1]), past.days, len(past.row))
+
+
+def show(found: Findings, city: City) -> None:
+    output.say(f"{city.label}: planned from {found.train}.", f"Simulated on {found.test}.", "")
+    output.table(
+        ["Model", "Units", "Late, %", f"Against {found.reference}", "Mean, min", "9 in 10"],
+        [
+            (
+                row.model,
+                row.fleet,
+                _percent(row.late_fraction),
+                _percent(row.against_reference, "+"),
+                f"{row.mean_response_minutes:.2f}",
+                f"{row.p90_response_minutes:.2f}",
+            )
+            for row in found.rows
+        ],
+    )
+    output.say(
+        "",
+        f"± is a {CONFIDENCE:.0%} interval. Differences are in percentage points, paired by day.",
+        *found.impossible,
+        "",
+    )
+    for row in found.rows:
+        for question, step in (
+            ("One more unit goes to", row.next_unit),
+            ("The unit to spare is at", row.spare_unit),
+        ):
+            if step and row.model == found.reference:
+                output.say(
+                    f"With {row.fleet}: {question} {step.station} (late: {_percent(step.late_change, '+')} points)."
+                )
+    if found.target is not None:
+        needs = ", ".join(
+            f"{model} {units or 'no fleet found'}" for model, units in found.fewest_units.items()
+        )
+        output.say(f"Fewest units for {found.target * 100:g}% on time: {needs}.")
+
+
+def _percent(share: Share | None, sign: str = "") -> str:
+    if share is None:
+        return ""
+    spread = "" if share.high is None else f" ± {100 * (share.high - share.value):.2f}"
+    return f"{100 * share.value:{sign}.2f}{spread}"
+
+
+def write_csv(found: Findings, city: City, path: Path) -> None:
+    def cells(row: Row) -> dict[str, object]:
+        flat: dict[str, object] = {
+            "city": city.label,
+            "model": row.model,
+            "fleet": row.fleet,
+            "calls": found.test.calls,
+            "late": row.late,
+        }
+        flat |= _spread("late_fraction", row.late_fraction) | _spread(
+            "against_reference", row.against_reference
+        )
+        flat |= {
+            "mean_response_minutes": row.mean_response_minutes,
+            "p90_response_minutes": row.p90_response_minutes,
+        }
+        for name, step in (("next_unit", row.next_unit), ("spare_unit", row.spare_unit)):
+            # A spreadsheet would run a station's name that begins like a formula.
+            flat[name] = step and "'" * step.station.startswith(tuple("=+-@")) + step.station
+            flat |= _spread(f"{name}_late_change", step.late_change if step else None)
+        return flat
+
+    rows = list(map(cells, found.rows))
+    write_table(path, list(rows[0]), (row.values() for row in rows))
+
+
+def _spread(name: str, share: Share | None) -> dict[str, object]:
+    return {
+        name: share and share.value,
+        f"{name}_low": share and share.low,
+        f"{name}_high": share and share.high,
+    }
