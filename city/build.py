@@ -70,11 +70,7 @@ def _grid(stations: Places, config: Config, sources: Sources, options: ReadOptio
         raise UserError(f"{sources.stations} gives no positions. Add lat and lon columns, or pass --travel.")
     if not sources.calls:
         return grid_around_stations(stations.lat_lon, sources.cell_km)
-    positions = (
-        read_calls(sources.calls, time_zone(config.timezone), options).calls.select("lat", "lon").drop_nulls()
-    )
+    positions = read_calls(sources.calls, time_zone(config.timezone), options).calls.select("lat", "lon").drop_nulls()
     if positions.is_empty():
-        raise UserError(
-            f"{sources.calls[0]} names regions but gives no positions. Pass --regions or --travel."
-        )
+        raise UserError(f"{sources.calls[0]} names regions but gives no positions. Pass --regions or --travel.")
     return grid_over_calls(stations.lat_lon, positions.to_numpy(), sources.cell_km)

@@ -71,9 +71,7 @@ def city_config(folder: Path) -> Config:
     try:
         fields = tomllib.loads(text)
         if isinstance(fields.get("format"), int) and fields["format"] > FORMAT:
-            raise UserError(
-                f"it has format {fields['format']}, and this Moveup reads {FORMAT}. Upgrade Moveup."
-            )
+            raise UserError(f"it has format {fields['format']}, and this Moveup reads {FORMAT}. Upgrade Moveup.")
         config = msgspec.convert(fields, Config)
         time_zone(config.timezone)
         check_week(config.periods)

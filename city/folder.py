@@ -42,9 +42,7 @@ def digest(city: City) -> str:
 
 def check_free(folder: Path) -> None:
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise UserError(
-            f"{folder} already exists and is not an empty folder. Choose another name, or remove it."
-        )
+        raise UserError(f"{folder} already exists and is not an empty folder. Choose another name, or remove it.")
 
 
 def save_city(city: City, folder: Path, also: Callable[[Path], None] | None = None) -> None:

@@ -128,6 +128,4 @@ def _times(seconds: np.ndarray) -> pl.Series:
 
 def _lattice(columns: int, rows: int) -> Floats:
     """The centres of equal cells that fill the unit square around the origin."""
-    return np.array(
-        [((c + 0.5) / columns - 0.5, (r + 0.5) / rows - 0.5) for r in range(rows) for c in range(columns)]
-    )
+    return np.array([((c + 0.5) / columns - 0.5, (r + 0.5) / rows - 0.5) for r in range(rows) for c in range(columns)])

@@ -20,9 +20,7 @@ class Plane:
 
     def point(self, lat: float, lon: float) -> complex:
         """East and north of the centre, as the real and the imaginary part."""
-        return complex(
-            ((lon - self._lon + 180) % 360 - 180) * self._east_km, (lat - self._lat) * KM_PER_DEGREE
-        )
+        return complex(((lon - self._lon + 180) % 360 - 180) * self._east_km, (lat - self._lat) * KM_PER_DEGREE)
 
     def km(self, lat_lon: Floats) -> Floats:
         """One row of east and north for each position."""

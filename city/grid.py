@@ -57,6 +57,4 @@ def _cells(plane: Plane, points: Floats, cell_km: float | None) -> Places:
             break
     centres = (np.column_stack([cells.imag, cells.real]) + 0.5) * size
     digits = max(3, len(str(len(cells) - 1)))
-    return Places(
-        tuple(f"r{number:0{digits}}" for number in range(len(cells))), plane.lat_lon(centres).round(6)
-    )
+    return Places(tuple(f"r{number:0{digits}}" for number in range(len(cells))), plane.lat_lon(centres).round(6))

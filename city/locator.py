@@ -49,9 +49,7 @@ class Locator:
         known = pl.col("region").is_in(self._regions.ids).fill_null(False)
         if self._plane is None:
             return log.rejecting(
-                pl.when(~known).then(
-                    pl.when(named).then(pl.lit(UNKNOWN_REGION)).otherwise(pl.lit(NO_CENTRES))
-                )
+                pl.when(~known).then(pl.when(named).then(pl.lit(UNKNOWN_REGION)).otherwise(pl.lit(NO_CENTRES)))
             )
         log = log.rejecting(pl.when(~known & ~placed).then(pl.lit(UNKNOWN_REGION)))
         if log.calls.select(known.all()).item():
@@ -61,10 +59,6 @@ class Locator:
 
         points = self._plane.km(log.calls.select("lat", "lon").fill_null(0).to_numpy())
         km, nearest = KDTree(self._centres).query(points)
-        by_position = pl.when(pl.Series(km <= self._edge_km)).then(
-            pl.Series(self._regions.ids).gather(nearest)
-        )
-        log = replace(
-            log, calls=log.calls.with_columns(region=pl.when(known).then("region").otherwise(by_position))
-        )
+        by_position = pl.when(pl.Series(km <= self._edge_km)).then(pl.Series(self._regions.ids).gather(nearest))
+        log = replace(log, calls=log.calls.with_columns(region=pl.when(known).then("region").otherwise(by_position)))
         return log.rejecting(pl.when(~named).then(pl.lit(OUTSIDE)))

@@ -16,7 +16,7 @@ from schemas.settings import MAX_FLEET
 _Deployment = dict[str, Annotated[int, msgspec.Meta(ge=0, le=MAX_FLEET)]]
 
 
-class _PeriodPlan(Period, frozen=True, kw_only=True):
+class _PeriodPlan(Period, frozen=True, kw_only=True, forbid_unknown_fields=False):
     deployment: _Deployment
 
 

@@ -42,9 +42,7 @@ def worst_hour(
             [(1, d[regions]), (sparse.diags_array(-1.0 * possible.single[regions]), q[stations])], at_most=0
         )
         inside = sparse.csr_array(reach).astype(np.int64) @ possible.groups.T == reach.sum(axis=1)[:, None]
-        cap = np.minimum(
-            reach @ possible.single, np.where(inside, possible.caps, 2**31).min(axis=1, initial=2**31)
-        )
+        cap = np.minimum(reach @ possible.single, np.where(inside, possible.caps, 2**31).min(axis=1, initial=2**31))
         program.require([(reach, d), (np.diag(-cap), q)], at_most=0)
         program.hint(d, guess * priced)
     else:
@@ -53,9 +51,7 @@ def worst_hour(
         rank = np.arange(len(region)) - np.searchsorted(region, region)
         extra, bits = program.variables(len(least), 0, miss - least), program.variables(len(region), 0, 1)
         products = program.variables(len(region), 0, (miss - least)[region], cost=-1)
-        program.require(
-            [(1, extra[regions]), (-1, q[stations])], at_most=losses[stations, regions] - least[regions]
-        )
+        program.require([(1, extra[regions]), (-1, q[stations])], at_most=losses[stations, regions] - least[regions])
         program.require([(1, products), (-1, extra[region])], at_most=0)
         program.require([(1, products), (sparse.diags_array(1.0 * (least - miss)[region]), bits)], at_most=0)
         program.require([(sparse.eye_array(len(least), format="csc")[:, region], bits), (-1, d)], 0, 0)

@@ -28,9 +28,7 @@ class Arena(NamedTuple):
 
 
 @compiled
-def worsen(
-    arena: Arena, units: Floats, hours: Ints, prices: Ints, steps: int, reprice: bool, seed: int
-) -> None:
+def worsen(arena: Arena, units: Floats, hours: Ints, prices: Ints, steps: int, reprice: bool, seed: int) -> None:
     """Raise Σ d[j] p[j] − Σ x[i] q[i], in place, for each row d of `hours` and its row q of `prices`.
 
     A step changes one station's price (if `reprice`), drops a few calls, and refills the hour where calls

@@ -25,21 +25,15 @@ def maximise_expected_coverage(problem: Problem, busy_fraction: float, effort: f
 
     The weights fall with k, so the binaries z fill in order.
     """
-    return _maximise(
-        problem, (1 - busy_fraction) * busy_fraction ** np.arange(problem.limits.fleet), 1, effort
-    )
+    return _maximise(problem, (1 - busy_fraction) * busy_fraction ** np.arange(problem.limits.fleet), 1, effort)
 
 
-def maximise_availability(
-    problem: Problem, busy_fraction: float, reliability: float, effort: float = 1
-) -> Solution:
+def maximise_availability(problem: Problem, busy_fraction: float, reliability: float, effort: float = 1) -> Solution:
     """MALP (ReVelle and Hogan 1989): b units in reach make 1 − q^b at least the reliability.
 
     max  Σ_j rate[j] z[j]   s.t.   b z[j] ≤ cover[j],   x in the limits
     """
-    needed = (
-        max(1, math.ceil(math.log(1 - reliability) / math.log(busy_fraction) - 1e-9)) if busy_fraction else 1
-    )
+    needed = max(1, math.ceil(math.log(1 - reliability) / math.log(busy_fraction) - 1e-9)) if busy_fraction else 1
     return _maximise(problem, np.ones(1), needed, effort)
 
 

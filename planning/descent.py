@@ -50,9 +50,8 @@ def expected_drive(problem: Problem) -> Measure:
     # With every unit busy, a call waits about a turnaround more than the longest drive.
     steps = np.diff(drives, append=drives[:, -1:] + problem.turnaround_minutes) * problem.rates[regions, None]
     steps, nearest = np.ascontiguousarray(steps), float(drives[:, 0] @ problem.rates[regions])
-    return lambda units: (
-        nearest + _beyond_nearest(order, steps, problem.busy_fraction**units, problem.busy_fraction)
-    )
+    busy = problem.busy_fraction
+    return lambda units: nearest + _beyond_nearest(order, steps, np.asarray(busy**units, float), busy)
 
 
 @compiled

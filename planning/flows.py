@@ -26,72 +26,85 @@ def price_hours(edges: Rows, miss: int, hours: Rows, units: Floats) -> tuple[Flo
     Calls are placed by shortest augmenting paths. A price rises only as far as it must, so q[i] is
     exactly what one more unit at station i would save. Going short is a last station, with no limit.
     """
-    short = len(units)
-    count = len(hours.starts) - 1
-    widest = 1
+    edge_starts, edge_stations, losses = edges
+    hour_starts, regions, calls = hours
+    short, count, widest = len(units), len(hour_starts) - 1, 1
     for hour in range(count):
-        widest = max(widest, hours.starts[hour + 1] - hours.starts[hour])
+        widest = max(widest, hour_starts[hour + 1] - hour_starts[hour])
     worth, prices = np.zeros(count), np.zeros((count, short))
-    sent, room = np.zeros((short + 1, widest)), np.zeros(short + 1)
-    price, paid = np.zeros(short + 1, np.int64), np.zeros((short + 1, widest), np.int64)
-    distance, reached = np.full(short + 1, FAR), np.zeros(short + 1, np.int64)
-    came_from, came_by = np.zeros(short + 1, np.int64), np.zeros(short + 1, np.int64)
-    loss_by, seen = np.zeros(short + 1, np.int64), np.zeros(widest, np.int64)
-    search = 0
+    room, price = np.zeros(short + 1), np.zeros(short + 1, np.int64)
+    # Each station's flows: to which region, how much, at what loss.
+    flows, sent = np.zeros(short + 1, np.int64), np.zeros((short + 1, widest))
+    served, paid = np.zeros((short + 1, widest), np.int64), np.zeros((short + 1, widest), np.int64)
+    # The search. A station is reached from another, by taking over one of its flows at a new loss.
+    distance, reached = np.zeros(short + 1, np.int64), np.zeros(short + 1, np.int64)
+    came_from, taken, new_loss = (
+        np.zeros(short + 1, np.int64),
+        np.zeros(short + 1, np.int64),
+        np.zeros(short + 1, np.int64),
+    )
+    seen, search = np.zeros(len(edge_starts), np.int64), 0
+    for station in range(short + 1):
+        distance[station] = FAR
 
     for hour in range(count):
-        first, regions = hours.starts[hour], hours.starts[hour + 1] - hours.starts[hour]
-        for station in range(short):
-            room[station], price[station] = units[station], 0
-        room[short] = np.inf
-        for call in range(regions):
-            need = float(hours.values[first + call])
-            for station in range(short + 1):
-                sent[station, call] = 0.0
+        for station in range(short + 1):
+            room[station], price[station], flows[station] = units[station] if station < short else np.inf, 0, 0
+        for call in range(hour_starts[hour], hour_starts[hour + 1]):
+            need = float(calls[call])
             while need > NONE:
                 # Dijkstra over stations. reached[:done] are settled, reached[done:found] are not.
-                search += 1
-                station, done, found = -1, 0, 0
+                search, station, done, found, spare = search + 1, -1, 0, 0, -1
                 while station < 0 or room[station] <= NONE:
-                    for other in range(call if station < 0 else 0, call + 1):
-                        if seen[other] == search or (station >= 0 and sent[station, other] <= NONE):
+                    for flow in range(1 if station < 0 else flows[station]):
+                        region, base = regions[call], 0
+                        if station >= 0:
+                            region, base = (
+                                served[station, flow],
+                                distance[station] - price[station] - paid[station, flow],
+                            )
+                        if seen[region] == search or (station >= 0 and sent[station, flow] <= NONE):
                             continue
-                        seen[other] = search
-                        base = 0 if station < 0 else distance[station] - price[station] - paid[station, other]
-                        region = hours.columns[first + other]
-                        last = edges.starts[region + 1]
-                        for edge in range(edges.starts[region], last + 1):
-                            to = edges.columns[edge] if edge < last else short
-                            loss = edges.values[edge] if edge < last else miss
+                        seen[region], last = search, edge_starts[region + 1]
+                        for edge in range(edge_starts[region], last + 1):
+                            to, loss = (edge_stations[edge], losses[edge]) if edge < last else (short, miss)
                             if base + loss + price[to] < distance[to]:
                                 if distance[to] == FAR:
                                     reached[found] = to
                                     found += 1
                                 distance[to] = base + loss + price[to]
-                                came_from[to], came_by[to], loss_by[to] = station, other, loss
+                                came_from[to], taken[to], new_loss[to] = station, flow, loss
                             if room[to] > NONE:
+                                spare = to if spare < 0 or distance[to] < distance[spare] else spare
                                 break  # Its price is 0 and the edges are in order, so no later one is better.
-                    nearest = done
-                    for k in range(done + 1, found):
-                        lead = distance[reached[nearest]] - distance[reached[k]]
-                        if lead > 0 or (lead == 0 and room[reached[k]] > NONE):
+                    floor, nearest = 0 if station < 0 else distance[station], done
+                    for k in range(done, found):
+                        if distance[reached[k]] < distance[reached[nearest]]:
                             nearest = k
-                    station = reached[nearest]
-                    reached[nearest], reached[done] = reached[done], station
-                    done += 1
+                        if distance[reached[k]] == floor:
+                            break
+                    station = spare
+                    if distance[reached[nearest]] < distance[spare]:
+                        station = reached[nearest]
+                        reached[nearest], reached[done] = reached[done], station
+                        done += 1
 
                 amount, step = min(need, room[station]), station
                 while came_from[step] >= 0:
-                    amount = min(amount, sent[came_from[step], came_by[step]])
-                    step = came_from[step]
-                need -= amount
-                room[station] -= amount
-                step = station
+                    amount, step = min(amount, sent[came_from[step], taken[step]]), came_from[step]
+                need, room[station], step = need - amount, room[station] - amount, station
                 while step >= 0:
-                    sent[step, came_by[step]] += amount
-                    paid[step, came_by[step]] = loss_by[step]
+                    region = regions[call]
                     if came_from[step] >= 0:
-                        sent[came_from[step], came_by[step]] -= amount
+                        region = served[came_from[step], taken[step]]
+                        sent[came_from[step], taken[step]] -= amount
+                    flow = 0
+                    while flow < flows[step] and served[step, flow] != region:
+                        flow += 1
+                    if flow == flows[step]:
+                        served[step, flow], paid[step, flow], sent[step, flow] = region, new_loss[step], 0
+                        flows[step] += 1
+                    sent[step, flow] += amount
                     step = came_from[step]
                 length = distance[station]
                 for k in range(found):
@@ -100,8 +113,8 @@ def price_hours(edges: Rows, miss: int, hours: Rows, units: Floats) -> tuple[Flo
 
         for station in range(short):
             prices[hour, station] = price[station]
-        for call in range(first, first + regions):
-            worth[hour] += hours.values[call] * region_price(edges, miss, price, hours.columns[call])
+        for call in range(hour_starts[hour], hour_starts[hour + 1]):
+            worth[hour] += calls[call] * region_price(edges, miss, price, regions[call])
     return worth, prices
 
 

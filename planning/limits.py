@@ -73,9 +73,7 @@ class Limits:
         if (units > self.upper).any():
             return np.zeros(len(units) + 1, bool)
         allowed = np.append(
-            (units < self.upper)
-            & (missing.clip(max=1) == missing.sum())
-            & (self.fewest <= total + 1 <= self.fleet),
+            (units < self.upper) & (missing.clip(max=1) == missing.sum()) & (self.fewest <= total + 1 <= self.fleet),
             not missing.any() and self.fewest <= total <= self.fleet,
         )
         if self.budget is not None:

@@ -20,6 +20,8 @@ from schemas.arrays import Floats, Ints
 
 VIOLATED = 1e-6
 REWEIGHTINGS = 10
+LP_PASSES = 500
+"""An LP solve counts as this many passes over the cuts."""
 
 
 class Master:
@@ -28,6 +30,8 @@ class Master:
         self.group = np.zeros(0, np.int64)
         self.worth = np.zeros(0)
         self.prices = np.zeros((0, len(cost)))
+        self.work = 0
+        """Entries of cuts read so far."""
         self._relaxation: _Relaxation | None = None
 
     def add(self, group: Ints, worth: Floats, prices: Floats) -> None:
@@ -44,8 +48,9 @@ class Master:
         return float(self.thetas(units).sum() + self._cost @ units)
 
     def with_one_more(self, units: Ints) -> Floats:
+        self.work += self.prices.size
         thetas = _summed_thetas(self.group, self.worth - self.prices @ units, self.prices, self._groups)
-        return thetas + self._cost @ units + np.append(self._cost, 0)
+        return np.asarray(thetas + self._cost @ units + np.append(self._cost, 0))
 
     def approach(self, units: Ints, target: float) -> Ints:
         """Local search for a deployment of value `target`, which is far quicker than `solve` where it works."""
@@ -56,6 +61,7 @@ class Master:
         weights, best = np.ones(len(self.worth)), units
 
         def excess(units: Ints) -> Floats:
+            self.work += self.prices.size
             return _weighted_excess(self.worth - target - self.prices @ units, self.prices, weights)
 
         for _ in range(REWEIGHTINGS):
@@ -70,9 +76,13 @@ class Master:
         """Without costs, the objective is a whole number."""
         return bound if self._cost.any() or not math.isfinite(bound) else math.ceil(bound - 1e-5)
 
-    def relax(self, work: float) -> tuple[Floats, float] | None:
-        """The best fractional deployment and its value, or None at the work limit."""
+    def relax(self, work: float, centre: Floats, radius: float) -> tuple[Floats, float] | None:
+        """The best fractional deployment within `radius` of `centre`, and its value. None at the work limit."""
         self._relaxation = self._relaxation or _Relaxation(self.limits, self._groups, self._cost)
+        self._relaxation.confine(
+            np.maximum(self.limits.lower, centre - radius), np.minimum(self.limits.upper, centre + radius)
+        )
+        self.work += LP_PASSES * self.prices.size
         return self._relaxation.solve(self, work)
 
     def solve(self, near: Ints, lower: float, work: float) -> tuple[Ints, float, bool]:
@@ -99,8 +109,7 @@ class _Relaxation:
     def __init__(self, limits: Limits, groups: int, cost: Floats) -> None:
         self._lp = lp = Solver.CreateSolver("GLOP")
         self._x = [
-            lp.NumVar(low, high, "")
-            for low, high in zip(limits.lower.tolist(), limits.upper.tolist(), strict=True)
+            lp.NumVar(low, high, "") for low, high in zip(limits.lower.tolist(), limits.upper.tolist(), strict=True)
         ]
         self._theta: dict[int, object] = {}
         self._cuts = 0
@@ -119,6 +128,10 @@ class _Relaxation:
         row = self._lp.Constraint(lower, upper)
         for variable, weight in zip(variables, weights.tolist(), strict=True):
             row.SetCoefficient(variable, weight)
+
+    def confine(self, lower: Floats, upper: Floats) -> None:
+        for variable, low, high in zip(self._x, lower.tolist(), upper.tolist(), strict=True):
+            variable.SetBounds(low, high)
 
     def solve(self, master: Master, work: float) -> tuple[Floats, float] | None:
         lp, new, rows = self._lp, slice(self._cuts, None), []

@@ -45,9 +45,7 @@ class Program:
     def require(self, terms: Terms, at_least: ArrayLike = -np.inf, at_most: ArrayLike = np.inf) -> None:
         first = sum(len(lower) for lower, _ in self._rows)
         for matrix, variables in terms:
-            block = sparse.coo_array(
-                sparse.eye_array(len(variables)) * matrix if np.isscalar(matrix) else matrix
-            )
+            block = sparse.coo_array(sparse.eye_array(len(variables)) * matrix if np.isscalar(matrix) else matrix)
             self._entries.append((block.row + first, variables[block.col], block.data.astype(float)))
         count = block.shape[0]
         self._rows.append((np.full(count, at_least, float), np.full(count, at_most, float)))
@@ -83,11 +81,11 @@ class Program:
             return None
         return np.asarray(solver.variable_values(), float), solver.objective_value()
 
-    def _model(self) -> ModelBuilderHelper:
+    def _model(self) -> Any:
         rows, columns, values = map(np.concatenate, zip(*self._entries, strict=True))
         lower, upper = map(np.concatenate, zip(*self._rows, strict=True))
         matrix = sparse.csr_matrix((values, (rows, columns)), shape=(len(lower), len(self._columns)))
-        model = ModelBuilderHelper()
+        model: Any = ModelBuilderHelper()  # Its type stubs take no ordinary array.
         least, most, cost = np.ascontiguousarray(self._columns.T)
         model.fill_model_from_sparse_data(least, most, cost, lower, upper, matrix)
         return model

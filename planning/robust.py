@@ -19,6 +19,7 @@ PROOF_WORK = 4.0
 QUICK_SEARCH = (16, 60)
 DEEP_SEARCH = (160, 60)
 """Starts, and steps from each. Many short searches find more than a few long ones."""
+STEPS_A_STATION = 1.3
 DEEP_SEARCHES = 2
 REFIT_STEPS = 60
 CUTS_A_ROUND = 12
@@ -43,7 +44,7 @@ def minimise_worst_shortfall(
         hours.recall(memory)
     units, lower = decompose(problem, hours.master, hours, problem.first_guess(), effort)
     objective = float(hours.limit(units) + cost @ units) / scale
-    found = {"worst_found": hours.master.value(units) / scale}
+    found: dict[str, object] = {"worst_found": hours.master.value(units) / scale}
     return Solution(units, objective, lower / scale, found, hours.memory(units))
 
 
@@ -115,6 +116,7 @@ class _PossibleHours:
         centres, sizes = self._random.integers(len(at), size=(2, starts - len(hours)))
         hours = np.vstack([hours, np.zeros((len(centres), hours.shape[1]), np.int64)])
         prices = np.vstack([prices, (self._distance_rank[centres] <= sizes[:, None]) * self._miss])
+        steps = max(steps, round(STEPS_A_STATION * len(at)))
         worsen(self._arena, at, hours, prices, steps, True, int(self._random.integers(2**32)))
         return self._cut_from(hours, at)
 

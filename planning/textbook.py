@@ -76,9 +76,7 @@ def _worst_hour(problem: Problem, possible: UncertaintySet, units: Ints) -> tupl
         solver.Add(d[-1] == solver.Sum(bits))
     for group, cap in zip(possible.groups, possible.caps.tolist(), strict=True):
         solver.Add(solver.Sum(d[region] for region in np.flatnonzero(group)) <= cap)
-    solver.Maximize(
-        solver.Sum(products) - solver.Sum(n * price for n, price in zip(units.tolist(), q, strict=True))
-    )
+    solver.Maximize(solver.Sum(products) - solver.Sum(n * price for n, price in zip(units.tolist(), q, strict=True)))
     shortfall = _optimum(solver)
     return _values(d), shortfall
 

@@ -75,9 +75,7 @@ class Comparison:
                 else self._share(late - self._late(self._plan(reference, fleet)[0]))
             )
         share = self._share(late)
-        share = replace(
-            share, low=share.low and max(0.0, share.low), high=share.high and min(1.0, share.high)
-        )
+        share = replace(share, low=share.low and max(0.0, share.low), high=share.high and min(1.0, share.high))
         fewest, most = station_bounds(self._train.city, self._train.settings)
         return Row(
             model,
@@ -99,11 +97,9 @@ class Comparison:
         def meets(fleet: int) -> bool:
             if self._fails(model, fleet):
                 return False
-            return bool(
-                self._late(self._plan(model, fleet)[0]).sum() <= (1 - on_time) * len(self._calls.time) + 1e-9
-            )
+            return bool(self._late(self._plan(model, fleet)[0]).sum() <= (1 - on_time) * len(self._calls.time) + 1e-9)
 
-        beyond_reach = ~self._train.city.reach.any(axis=0)[self._calls.region]
+        beyond_reach = self._train.city.reach.sum(axis=0)[self._calls.region] == 0
         if beyond_reach.mean() > 1 - on_time + 1e-12:
             return None
         held = station_bounds(self._train.city, self._train.settings)[1].sum()

@@ -14,9 +14,7 @@ from schemas.periods import Period
 
 def turnarounds(log: CallLog, city: City, seed: int) -> Floats:
     calls = log.calls.select("id", "turnaround_minutes").iter_rows()
-    return np.fromiter(
-        (turnaround_minutes(call, given, city.config.turnaround, seed) for call, given in calls), float
-    )
+    return np.fromiter((turnaround_minutes(call, given, city.config.turnaround, seed) for call, given in calls), float)
 
 
 def past_of(log: CallLog, city: City, span: Span, period: Period, seed: int) -> Past:
@@ -24,6 +22,4 @@ def past_of(log: CallLog, city: City, span: Span, period: Period, seed: int) -> 
     minute = log.calls["time"].dt.epoch("us").to_numpy() % (HOUR_S * 10**6) / 6e7
     row = np.searchsorted(span.observed, call_hours(log))
     past = Past.of(city, span.observed, row, call_regions(log, city), minute, turnarounds(log, city, seed))
-    return past.only(
-        np.array([period.holds(start_of(hour).astimezone(city.zone)) for hour in span.observed.tolist()])
-    )
+    return past.only(np.array([period.holds(start_of(hour).astimezone(city.zone)) for hour in span.observed.tolist()]))

@@ -26,10 +26,9 @@ class Risk:
         if self.beta == 1:
             return mean
         worst = self.tail * late.shape[-1]
-        weights = (worst - np.arange(late.shape[-1])).clip(
-            0, 1
-        ) / worst  # The last day of the tail counts in part.
-        return self.beta * mean + (1 - self.beta) * np.sort(late)[..., ::-1] @ weights
+        weights = (worst - np.arange(late.shape[-1])).clip(0, 1) / worst  # The last day of the tail counts in part.
+        cvar: Floats = np.sort(late)[..., ::-1] @ weights
+        return self.beta * mean + (1 - self.beta) * cvar
 
 
 @dataclass(frozen=True)
@@ -70,9 +69,7 @@ class Judge:
         for heat in range(math.ceil(heats), 0, -1):
             if len(candidates) > 2:
                 values = self.values(candidates, math.ceil(self.calls.days / 3**heat))
-                candidates = candidates[
-                    values.argsort(kind="stable")[: max(2, math.ceil(len(candidates) / 3))]
-                ]
+                candidates = candidates[values.argsort(kind="stable")[: max(2, math.ceil(len(candidates) / 3))]]
         best: Ints = candidates[self.values(candidates).argmin()]
         return best
 

@@ -28,9 +28,7 @@ class Kernel:
     def late_by_day(self, candidates: Ints, calls: Calls, days: int | None = None) -> tuple[Floats, Floats]:
         """For each deployment (row), its late calls on each of the first days, and its summed response."""
         days = calls.days if days is None else days
-        threads = min(
-            CORES, len(candidates), 1 + len(candidates) * int(calls.day_starts[days]) // CALLS_WORTH_A_THREAD
-        )
+        threads = min(CORES, len(candidates), 1 + len(candidates) * int(calls.day_starts[days]) // CALLS_WORTH_A_THREAD)
         first, *rest = np.array_split(np.ascontiguousarray(candidates), threads)
         others = [_pool().submit(self._run, share, calls, days, np.zeros(0)) for share in rest]
         late, minutes = zip(
@@ -39,9 +37,7 @@ class Kernel:
         return np.concatenate(late), np.concatenate(minutes)
 
     def _run(self, candidates: Ints, calls: Calls, days: int, responses: Floats) -> tuple[Floats, Floats]:
-        return _simulate(
-            self._order, self._drives, self._threshold, self._lose, candidates, calls, days, responses
-        )
+        return _simulate(self._order, self._drives, self._threshold, self._lose, candidates, calls, days, responses)
 
 
 @cache

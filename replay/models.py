@@ -38,9 +38,7 @@ def solve(task: Task) -> Solution:
                 return cross_validated(task, "busy_fraction", BUSY_FRACTIONS, solve)
             if settings.model == "mexclp":
                 return covering.maximise_expected_coverage(problem, settings.busy_fraction, effort)
-            return covering.maximise_availability(
-                problem, settings.busy_fraction, settings.reliability, effort
-            )
+            return covering.maximise_availability(problem, settings.busy_fraction, settings.reliability, effort)
 
 
 def check_possible(city: City, settings: ModelSettings) -> None:

@@ -41,9 +41,7 @@ class Past:
     regions: int
 
     @classmethod
-    def of(
-        cls, city: City, hours: Ints, row: Ints, region: Ints, minute: Floats, turnaround: Floats
-    ) -> "Past":
+    def of(cls, city: City, hours: Ints, row: Ints, region: Ints, minute: Floats, turnaround: Floats) -> "Past":
         walls = [start_of(hour).astimezone(city.zone) for hour in hours.tolist()]
         day, clock = np.array([(wall.toordinal(), wall.hour) for wall in walls], np.int64).reshape(-1, 2).T
         return cls(day, clock, row, region, minute, turnaround, len(city.regions))

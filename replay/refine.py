@@ -18,18 +18,21 @@ from schemas.settings import Model
 
 STARTS: tuple[Model, ...] = ("stochastic", "robust")
 HOLD_OUT_ONE_IN = 4
+FEWEST_HELD_OUT = 3
+"""Fewer days say nothing about noise, and are better spent on the search."""
 CALLS_A_HEAT = 150_000
 CALLS_A_SEARCH = 250_000_000
 
 
 def refine(task: Task, solve: Callable[[Task], Solution]) -> Solution:
-    """Search from each start on three days in four. The fourth says whether that gained anything real.
+    """Search from each start on three days in four. The fourth says whether that was overfitting.
 
-    If so, the search goes on with all days. If not, the better start is solved again on all days.
+    If the search does worse there than its start by more than the noise, the start is solved again on all
+    days and wins. Otherwise the search goes on with all days.
     """
     past, limits, effort = task.past, task.problem.limits, task.settings.effort
     held_out = past.day_number % HOLD_OUT_ONE_IN == HOLD_OUT_ONE_IN - 1
-    checked = 0 < held_out[past.row].sum() < len(past.row)
+    checked = past.days >= HOLD_OUT_ONE_IN * FEWEST_HELD_OUT and 0 < held_out[past.row].sum() < len(past.row)
     fit = replace(task, past=past.only(~held_out)) if checked else task
 
     starts = {model: solve(fit.having(model=model)) for model in STARTS}
@@ -43,7 +46,7 @@ def refine(task: Task, solve: Callable[[Task], Solution]) -> Solution:
     if checked:
         gain = task.judge(past.only(held_out), 1, fitting=False).gain(starts[best_start].units, units)
         judge = task.judge(past, 2, fitting=True)
-    trusted, winner = gain is None or gain.mean >= 0, str(origin)
+    trusted, winner = gain is None or gain.mean >= -gain.error, str(origin)
     if not trusted:
         units, winner = solve(task.having(model=best_start)).units, best_start
     else:
@@ -73,9 +76,7 @@ def refine(task: Task, solve: Callable[[Task], Solution]) -> Solution:
 def search(judge: Judge, limits: Limits, units: Ints, effort: float) -> Ints:
     """Offer one unit of each station in turn its best other post, until none is better or the work is spent."""
     stations = len(units)
-    one = np.eye(
-        stations + 1, stations, dtype=np.int64
-    )  # The last row is "nowhere", for adding and dropping.
+    one = np.eye(stations + 1, stations, dtype=np.int64)  # The last row is "nowhere", for adding and dropping.
     sources = stations + (limits.fewest < limits.fleet)
     stop, source, unmoved = judge.work + CALLS_A_SEARCH * effort, -1, 0
     while unmoved < sources and judge.work < stop:

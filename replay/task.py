@@ -55,11 +55,7 @@ class Task:
         kernel = Kernel(self.city.travel, self.city.config.threshold_minutes, lose)
         beta = (CVAR_BETA if by_cvar else 1.0) if settings.beta is None else settings.beta
         size = int(np.clip(COPIES * len(past.row), FEWEST_CALLS, MOST_CALLS) * min(settings.effort, 10))
-        days = (
-            past.real()
-            if settings.sample == "real"
-            else past.sampled(size, [settings.seed, purpose], MIX * fitting)
-        )
+        days = past.real() if settings.sample == "real" else past.sampled(size, [settings.seed, purpose], MIX * fitting)
         return Judge(kernel, *days, Risk(beta, settings.tail))
 
     def solution(
@@ -67,7 +63,7 @@ class Task:
     ) -> Solution:
         """Of a search on the simulator. Its bound counts only the calls that no open station reaches in time."""
         calls, late = judge.calls, judge.late_by_day(units)
-        beyond = ~self.city.reach[self.problem.limits.upper > 0].any(axis=0)
+        beyond = self.city.reach[self.problem.limits.upper > 0].sum(axis=0) == 0
         certain = np.diff(np.append(0, beyond[calls.region].cumsum())[calls.day_starts]).astype(float)
         facts = {
             "days": calls.days,
@@ -99,9 +95,7 @@ def station_bounds(city: City, settings: ModelSettings) -> tuple[Ints, Ints]:
     upper = holds.clip(max=settings.capacity or MAX_FLEET).astype(np.int64)
     for station, units in (settings.fixed | dict.fromkeys(settings.closed, 0)).items():
         if station not in stations.index:
-            raise UserError(
-                f'{city.name} has no station "{station}" to fix or close. Use an id from stations.csv.'
-            )
+            raise UserError(f'{city.name} has no station "{station}" to fix or close. Use an id from stations.csv.')
         if units > (room := upper[stations.index[station]]):
             raise UserError(f'{units} units are fixed at "{station}", but it holds {room}. Fix fewer.')
         upper[stations.index[station]] = units

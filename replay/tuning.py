@@ -10,16 +10,14 @@ from replay.kernel import Kernel
 from replay.task import Task
 
 ALPHAS = (0.01, 0.05, 0.001, 0.1, 0.0001)
-BUSY_FRACTIONS = (0.654, 0.5, 0.75, 0.35, 0.85, 0.2)
+BUSY_FRACTIONS = (0.654, 0.5, 0.75, 0.35, 0.85, 0.92)
 """The usual value comes first. It wins a tie, and stands where the days are too few to make a fold."""
 FOLDS = 3
 FOLD_EFFORT = 0.05
 """A fold needs a good plan, not a proof."""
 
 
-def cross_validated(
-    task: Task, setting: str, grid: Sequence[float], solve: Callable[[Task], Solution]
-) -> Solution:
+def cross_validated(task: Task, setting: str, grid: Sequence[float], solve: Callable[[Task], Solution]) -> Solution:
     """The days are cut into four blocks. Each of the last three scores a plan from all days before it."""
 
     def given(value: float, share: float = 1) -> Task:
@@ -31,16 +29,12 @@ def cross_validated(
     for fold in range(1, FOLDS + 1):
         earlier, later = past.only(block < fold), past.only(block == fold)
         if len(earlier.row) and len(later.row):
-            plans = [
-                solve(replace(given(value, FOLD_EFFORT), past=earlier, memory=None)).units for value in grid
-            ]
+            plans = [solve(replace(given(value, FOLD_EFFORT), past=earlier, memory=None)).units for value in grid]
             late += kernel.late_by_day(np.array(plans), later.real()[0])[0].sum(axis=1)
             calls += len(later.row)
     chosen = grid[int(late.argmin())]
     solution = solve(given(chosen))
     scores = (
-        {f"{value:g}": float(count / calls) for value, count in sorted(zip(grid, late, strict=True))}
-        if calls
-        else {}
+        {f"{value:g}": float(count / calls) for value, count in sorted(zip(grid, late, strict=True))} if calls else {}
     )
     return replace(solution, pedigree={**solution.pedigree, setting: chosen, "cross_validation": scores})

@@ -52,9 +52,7 @@ def _upcast(fields: dict[str, Any]) -> dict[str, Any]:
     """Bring a message to the current version. A change of `VERSION` adds its step here."""
     version = fields.get("version")
     if isinstance(version, int) and version > VERSION:
-        raise NewerEvent(
-            f"the event has version {version}, and this Moveup reads up to {VERSION}; upgrade it"
-        )
+        raise NewerEvent(f"the event has version {version}, and this Moveup reads up to {VERSION}; upgrade it")
     if version is None and type(fields.get("id")) is int:
         # Unversioned messages come from dispatch systems, many of which number their calls.
         fields["id"] = str(fields["id"])

@@ -86,7 +86,7 @@ class History(Struct, frozen=True, kw_only=True):
     gaps: tuple[Gap, ...] = ()
 
 
-class PeriodPlan(Period, frozen=True, kw_only=True):
+class PeriodPlan(Period, frozen=True, kw_only=True, forbid_unknown_fields=False):
     """Where units wait during one period of the week."""
 
     deployment: Deployment

@@ -12,7 +12,7 @@ from schemas.errors import UserError
 DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
 
-class Period(Struct, frozen=True, kw_only=True):
+class Period(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """Some hours of some days. An hour belongs to the day that it falls on, also after midnight."""
 
     name: str = "all"

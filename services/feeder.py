@@ -31,9 +31,7 @@ class Feeder:
 
         outbox = Outbox(city.name, (reject for reject in stored(log, Reject) if reject.source == "file"))
         for file, line, reason in calls.rejects.iter_rows():
-            outbox.add(
-                Reject(id=f"reject/{file}/{line}", source="file", reason=reason, file=file, line=line), None
-            )
+            outbox.add(Reject(id=f"reject/{file}/{line}", source="file", reason=reason, file=file, line=line), None)
             if len(outbox) == BATCH:
                 log.append(outbox.take())
         log.append(outbox.take())
@@ -47,9 +45,7 @@ class Feeder:
             batch.append(("calls", encode(event)))
             self._next = next(self._events, None)
             if self._speed and self._next:
-                self._send_at += (
-                    min((self._next.time - event.time).total_seconds(), LONGEST_PAUSE_S) / self._speed
-                )
+                self._send_at += min((self._next.time - event.time).total_seconds(), LONGEST_PAUSE_S) / self._speed
         self._log.append(batch)
         return bool(batch)
 

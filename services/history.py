@@ -23,9 +23,7 @@ class DemandHistory:
         hour = hour_of(window.start)
         if window.gap_since is not None:
             since = hour_of(window.gap_since)
-            self._windows = {
-                h: old for h, old in self._windows.items() if old.counts or not since <= h < hour
-            }
+            self._windows = {h: old for h, old in self._windows.items() if old.counts or not since <= h < hour}
         self._windows[hour] = window
         if len(self._windows) > self._length + 2 * WEEK_HOURS:
             # Up to a week of the latest hours may be a silence that is not counted yet.
@@ -49,11 +47,7 @@ class DemandHistory:
         index, windows = self._city.regions.index, [self._windows[hour] for hour in hours]
         if unknown := {region for window in windows for region in window.counts} - index.keys():
             raise UserError(f'the history has calls in "{min(unknown)}", which is no longer a region')
-        cells = [
-            (row, index[region], n)
-            for row, window in enumerate(windows)
-            for region, n in window.counts.items()
-        ]
+        cells = [(row, index[region], n) for row, window in enumerate(windows) for region, n in window.counts.items()]
         rows, regions, counts = np.array(cells, np.int64).T
         row, region = rows.repeat(counts), regions.repeat(counts)
 

@@ -81,9 +81,7 @@ class TallyCollector(Collector):
                 )
                 for edge in BUCKETS_S
             ]
-            family.add_metric(
-                [*self._labels.values(), name], [*buckets, ("+Inf", totals.calls)], totals.minutes * 60
-            )
+            family.add_metric([*self._labels.values(), name], [*buckets, ("+Inf", totals.calls)], totals.minutes * 60)
         return family
 
     def _family(

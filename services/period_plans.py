@@ -52,13 +52,9 @@ def plan_period(
     if min_gain is None or settings.cost_weight or gain.mean > min_gain * gain.error + 1e-9:
         return plan
     note = f"the new solve would save {gain.mean:.2f} ± {gain.error:.2f} late calls a day, too little to move for"
-    return replace(
-        plan, deployment=before.deployment, changes={}, status="kept", objective=None, bound=None, note=note
-    )
+    return replace(plan, deployment=before.deployment, changes={}, status="kept", objective=None, bound=None, note=note)
 
 
 def changes(before: Deployment, after: Deployment) -> dict[str, int]:
-    differences = {
-        station: after.get(station, 0) - before.get(station, 0) for station in sorted({*before, *after})
-    }
+    differences = {station: after.get(station, 0) - before.get(station, 0) for station in sorted({*before, *after})}
     return {station: units for station, units in differences.items() if units}

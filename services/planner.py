@@ -19,9 +19,7 @@ MIN_PERIOD_HOURS = 6
 
 
 class Planner:
-    def __init__(
-        self, city: City, settings: ModelSettings, cadence: Cadence, recorded: Iterable[Plan] = ()
-    ) -> None:
+    def __init__(self, city: City, settings: ModelSettings, cadence: Cadence, recorded: Iterable[Plan] = ()) -> None:
         """`recorded` are the plans already published. They are facts, and are never solved again."""
         self._city, self._settings, self._cadence = city, settings, cadence
         self._recorded = iter(recorded)
@@ -52,9 +50,7 @@ class Planner:
         last, cadence = self._last, self._cadence
         kept = tuple(replace(period, changes={}, status="kept") for period in last.periods) if last else ()
 
-        def answer(
-            status: PlanStatus, reason: str, periods: tuple[PeriodPlan, ...] = kept, wait: int = 0
-        ) -> Plan:
+        def answer(status: PlanStatus, reason: str, periods: tuple[PeriodPlan, ...] = kept, wait: int = 0) -> Plan:
             return self._plan(due, status, reason, periods, history, wait)
 
         if not kept and (lacking := cadence.min_history_hours - len(hours)) > 0:
@@ -69,22 +65,14 @@ class Planner:
         try:
             periods = self._solve_periods(hours)
         except Exception as error:
-            logging.getLogger(__name__).warning(
-                "The solve for %s failed: %s", start_of(due).isoformat(), error
-            )
+            logging.getLogger(__name__).warning("The solve for %s failed: %s", start_of(due).isoformat(), error)
             return answer("failed", f"the solve failed: {error}")
         if not kept:
             return answer("changed", "the first plan", periods)
-        moves = {
-            period.name: sum(n for n in period.changes.values() if n > 0)
-            for period in periods
-            if period.changes
-        }
+        moves = {period.name: sum(n for n in period.changes.values() if n > 0) for period in periods if period.changes}
         if not moves:
             return answer("unchanged", "the plan in force stands", periods)
-        return answer(
-            "changed", "units moved: " + ", ".join(f"{n} in {name}" for name, n in moves.items()), periods
-        )
+        return answer("changed", "units moved: " + ", ".join(f"{n} in {name}" for name, n in moves.items()), periods)
 
     def _solve_periods(self, hours: list[int]) -> tuple[PeriodPlan, ...]:
         before = {period.name: period for period in self._last.periods} if self._last else {}

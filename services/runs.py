@@ -23,6 +23,7 @@ def claim_run(live: Address, run: str | None, inputs: Mapping[str, object]) -> I
         address = replace(live, run=name)
         if run is None and name in replays.inputs():
             continue
+        address.open().close()  # An absent broker is found before anything is written.
         lock = FileLock(live.folder / "locks" / f"{name}.lock", timeout=0)
         try:
             lock.acquire()
@@ -69,7 +70,5 @@ def find_run(live: Address, run: str | None, follow: bool) -> Address:
             raise UserError(f'The run "{run}" is on a Kafka broker. Pass --broker HOST:PORT.')
         with address.open() as log:
             if not follow and not log.end("calls"):
-                raise UserError(
-                    f'{live.folder} has no run "{run}". Pass one of: {", ".join([LIVE, *replays])}.'
-                )
+                raise UserError(f'{live.folder} has no run "{run}". Pass one of: {", ".join([LIVE, *replays])}.')
     return address

@@ -115,9 +115,7 @@ class _Fleet:
     def serve(self, change_at: float, units: Ints, jobs: list[Job]) -> Outcome:
         moves = self._simulator.redeploy(change_at, units)
         responses = np.array(self._simulator.run(jobs))
-        demand = (
-            np.bincount([job.region for job in jobs], minlength=len(self._city.regions)) if jobs else None
-        )
+        demand = np.bincount([job.region for job in jobs], minlength=len(self._city.regions)) if jobs else None
         return Outcome(
             late=int((responses > self._city.config.threshold_minutes).sum()),
             shortfall=0 if demand is None else shortfall(self._city.reach, units, demand),

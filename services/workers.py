@@ -63,9 +63,7 @@ class Children:
     def __init__(self, jobs: dict[str, Callable[[], None]]) -> None:
         context = multiprocessing.get_context("spawn")
         self._errors, report = context.Pipe(duplex=False)
-        self._processes = [
-            context.Process(target=_child, args=(job, report), name=name) for name, job in jobs.items()
-        ]
+        self._processes = [context.Process(target=_child, args=(job, report), name=name) for name, job in jobs.items()]
 
     def __enter__(self) -> Self:
         for process in self._processes:
@@ -75,11 +73,7 @@ class Children:
     def check(self) -> None:
         for process in self._processes:
             if process.exitcode is not None:
-                cause = (
-                    self._errors.recv()
-                    if self._errors.poll()
-                    else f"It ended with status {process.exitcode}."
-                )
+                cause = self._errors.recv() if self._errors.poll() else f"It ended with status {process.exitcode}."
                 raise UserError(f"The {process.name} stopped. {cause}")
 
     def __exit__(self, failure: object, *_: object) -> None:

@@ -45,6 +45,4 @@ def window(closed: ClosedHour) -> Window:
 
 
 def reject(refusal: Refusal) -> Reject:
-    return Reject(
-        id=f"reject/topic/{refusal.offset}", source="topic", reason=refusal.reason, call=refusal.call
-    )
+    return Reject(id=f"reject/topic/{refusal.offset}", source="topic", reason=refusal.reason, call=refusal.call)

@@ -78,9 +78,7 @@ class HourCloser:
     def apply(self, event: Call | Tick, offset: int = 0) -> list[ClosedHour | Refusal]:
         seconds = event.time.timestamp()
         if not _EARLIEST_S <= seconds < _LATEST_S:
-            return [
-                Refusal("`time` is not between the years 1970 and 2200", offset, getattr(event, "id", None))
-            ]
+            return [Refusal("`time` is not between the years 1970 and 2200", offset, getattr(event, "id", None))]
         if isinstance(event, Tick):
             self._watermark.tick(seconds)
         elif event.id in self._ids:

@@ -38,9 +38,7 @@ class Database:
     def _prepare(self) -> None:
         [(found,)] = self.query("PRAGMA user_version")
         if found > FORMAT:
-            raise UserError(
-                f"{self._path} has format {found}, and this Moveup reads {FORMAT}. Upgrade Moveup."
-            )
+            raise UserError(f"{self._path} has format {found}, and this Moveup reads {FORMAT}. Upgrade Moveup.")
         self.query("PRAGMA synchronous = FULL")
         if found == 0:
             self.query("PRAGMA journal_mode = WAL")

@@ -99,9 +99,7 @@ class Worker:
     async def _recover(self, number: int, offset: int) -> _Partition:
         def recover() -> _Partition:
             here = [(city, log) for city, log in self._cities if log.partitions["calls"].partition == number]
-            partition = self._partitions.get(number) or _Partition(
-                [(log, Aggregator(city, log)) for city, log in here]
-            )
+            partition = self._partitions.get(number) or _Partition([(log, Aggregator(city, log)) for city, log in here])
             partition.catch_up(offset)
             return partition
 
@@ -116,9 +114,7 @@ class Worker:
                 if self._error:
                     return
                 settled = partition.settled
-                for log, messages in [
-                    (log, aggregator.outbox.take()) for log, aggregator in partition.aggregators
-                ]:
+                for log, messages in [(log, aggregator.outbox.take()) for log, aggregator in partition.aggregators]:
                     if messages:
                         await asyncio.to_thread(log.append, messages)
                 while partition.unacked and partition.unacked[0].message.offset < settled:
@@ -177,7 +173,6 @@ def run_aggregator(
 
     with ExitStack() as logs:
         served = [
-            (city, logs.enter_context(KafkaLog(broker, city.name, run, partitions=partitions)))
-            for city in cities
+            (city, logs.enter_context(KafkaLog(broker, city.name, run, partitions=partitions))) for city in cities
         ]
         asyncio.run(work(served))

@@ -128,9 +128,7 @@ class _Cursor:
             # Not the last record's offset: a transaction's markers take offsets too.
             self.position = self._consumer.position(self._partition)
         records = fetched.get(self._partition, ())
-        return [
-            Record(record.offset, record.value or b"") for record in records if self._log.owns(record.key)
-        ]
+        return [Record(record.offset, record.value or b"") for record in records if self._log.owns(record.key)]
 
     def close(self) -> None:
         self._consumer.close()

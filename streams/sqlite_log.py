@@ -25,9 +25,7 @@ class SqliteLog(EventLog):
             return
         with self._database.writing() as connection:
             for topic, batch in by_topic.items():
-                connection.execute(
-                    "INSERT OR IGNORE INTO topics (run, name) VALUES (?, ?)", (self._run, topic)
-                )
+                connection.execute("INSERT OR IGNORE INTO topics (run, name) VALUES (?, ?)", (self._run, topic))
                 [(number,)] = self._database.query(f"SELECT {_TOPIC}", self._run, topic)
                 rows = ((number, offset, message) for offset, message in enumerate(batch, self.end(topic)))
                 connection.executemany("INSERT INTO events VALUES (?, ?, ?)", rows)

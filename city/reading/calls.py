@@ -61,9 +61,7 @@ def read_calls(paths: Sequence[Path], zone: ZoneInfo, options: ReadOptions = Rea
     return CallLog(folded, pl.concat(rejects), rows.height - folded.height, columns)
 
 
-def _read_rows(
-    table: Table, columns: dict[str, str], zone: ZoneInfo, order: DateOrder | None
-) -> pl.DataFrame:
+def _read_rows(table: Table, columns: dict[str, str], zone: ZoneInfo, order: DateOrder | None) -> pl.DataFrame:
     """Every row's fields and line, and the `reason` if it is unusable."""
     stamps, dated = table.cells[columns["time"]], columns.get("date", columns["time"])
     if dated != columns["time"]:
@@ -121,9 +119,7 @@ def _read_turnaround(table: Table, column: str | None) -> pl.DataFrame:
     problem = pl.when(minutes < 0).then(pl.lit("turnaround is negative"))
     if minutes.null_count() > cells.null_count():
         unreadable = minutes.is_null() & ~trimmed(cells).is_in(NOTHING)
-        return pl.select(
-            minutes=minutes, problem=problem.when(unreadable).then(pl.lit("turnaround is unreadable"))
-        )
+        return pl.select(minutes=minutes, problem=problem.when(unreadable).then(pl.lit("turnaround is unreadable")))
     return pl.select(minutes=minutes, problem=problem)
 
 

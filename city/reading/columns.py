@@ -113,9 +113,7 @@ def _time_columns(table: Table, chosen: Mapping[str, str]) -> dict[str, str]:
     if not time and (unread := [name for name in candidates if holds[name] is None and not dates]):
         return {"time": _likeliest(unread)[0]}  # Its rows will say what is wrong with them.
     if column := time or next(iter(_likeliest(dates or candidates)), None):
-        problem = (
-            "times of day without dates" if holds[column] == "clock" else "dates only, with no time of day"
-        )
+        problem = "times of day without dates" if holds[column] == "clock" else "dates only, with no time of day"
         raise UserError(
             f'{table.name}, column "{column}": it holds {problem}.\nExport the date and time at which each '
             "call was received, or pass --column date=NAME --column time=NAME if they are in two columns."
@@ -129,8 +127,7 @@ def _may_tell_time(table: Table, column: str) -> bool:
         return False
     looks = r"[0-9]:[0-9]{2}|^[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{2,4}$"
     return bool(re.search(f"{_WHEN}|received$", key)) or (
-        (sample := table.sample(column)).str.contains(looks).sum() > len(sample) / 2
-        and content_of(sample) is not None
+        (sample := table.sample(column)).str.contains(looks).sum() > len(sample) / 2 and content_of(sample) is not None
     )
 
 

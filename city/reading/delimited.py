@@ -35,9 +35,7 @@ def _sniff(lines: list[str], known: Sequence[str]) -> tuple[str, Header]:
     return separator, best
 
 
-def _read_strictly(
-    data: bytes, separator: str, schema: pl.Schema, first_line: int
-) -> tuple[pl.DataFrame, pl.Series]:
+def _read_strictly(data: bytes, separator: str, schema: pl.Schema, first_line: int) -> tuple[pl.DataFrame, pl.Series]:
     cells = pl.read_csv(
         data,
         has_header=False,
@@ -57,9 +55,7 @@ def _read_strictly(
     return cells, lines
 
 
-def _read_leniently(
-    data: bytes, separator: str, schema: pl.Schema, first_line: int
-) -> tuple[pl.DataFrame, pl.Series]:
+def _read_leniently(data: bytes, separator: str, schema: pl.Schema, first_line: int) -> tuple[pl.DataFrame, pl.Series]:
     lines, rows, padding = [], [], [""] * len(schema)
     for line, row in _records(_lines(data.decode()), separator):
         if line >= first_line:

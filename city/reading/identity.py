@@ -44,9 +44,7 @@ def fold_repeats(calls: pl.DataFrame) -> pl.DataFrame:
     calls = calls.with_columns(call=(~repeat.fill_null(False)).cum_sum().set_sorted())
     fillable = ("lat", "lon", "region", "priority", "turnaround_minutes")
     folded = (
-        calls.group_by("call")
-        .agg(pl.exclude(fillable).first(), pl.col(fillable).first(ignore_nulls=True))
-        .sort("row")
+        calls.group_by("call").agg(pl.exclude(fillable).first(), pl.col(fillable).first(ignore_nulls=True)).sort("row")
     )
     later = (folded["row"] != folded["first_row"]).arg_true()
     renamed = folded[later].select(pl.format("{}@{}", "id", pl.col("time").dt.strftime("%Y%m%dT%H%M%S%.fZ")))

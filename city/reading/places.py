@@ -93,9 +93,7 @@ def _capacity(table: Table) -> Floats | None:
         return None
     units = to_numbers(table.cells[column], may_be_thousands=True)
     wrong = table.text(column).is_not_null() & (units.is_null() | (units < 0) | (units % 1 != 0))
-    table.refuse(
-        wrong, column, "{} is not a number of units", "Give a whole number, or nothing for no limit."
-    )
+    table.refuse(wrong, column, "{} is not a number of units", "Give a whole number, or nothing for no limit.")
     return units.fill_null(np.inf).to_numpy()
 
 

@@ -30,9 +30,7 @@ _SEXAGESIMAL = (
 )
 
 
-def find_position_columns(
-    table: Table, chosen: Mapping[str, str], remedy: str, others: str = "$^"
-) -> dict[str, str]:
+def find_position_columns(table: Table, chosen: Mapping[str, str], remedy: str, others: str = "$^") -> dict[str, str]:
     """Columns for `lat` and `lon`, or one for `position`, or none.
 
     `others` matches names that give the position of something else, such as a call's hospital.

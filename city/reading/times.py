@@ -30,8 +30,7 @@ _COMMON = re.compile(
 )
 _SPREADSHEET_DAY_ZERO = r"^(?:1899-12-3[01]|1900-01-01|12/30/1899|1970-01-01)[ T]"
 _EARLIEST_US, _LATEST_US = (
-    (datetime(year, 1, 1) - datetime(1970, 1, 1)).days * 86_400_000_000
-    for year in (FIRST_YEAR, LAST_YEAR + 1)
+    (datetime(year, 1, 1) - datetime(1970, 1, 1)).days * 86_400_000_000 for year in (FIRST_YEAR, LAST_YEAR + 1)
 )
 
 
@@ -64,11 +63,7 @@ def read_times(cells: pl.Series, zone: ZoneInfo, order: DateOrder | None, where:
     year_first = usual and usual["iso"]
     if not year_first:
         order = settle_order(cells, order, where)
-    micros = (
-        _read_common(cells, usual, order)
-        if usual
-        else pl.repeat(None, len(cells), dtype=pl.Int64, eager=True)
-    )
+    micros = _read_common(cells, usual, order) if usual else pl.repeat(None, len(cells), dtype=pl.Int64, eager=True)
     local = pl.repeat(not (usual and usual["offset"]), len(cells), eager=True)
     problems = pl.repeat(None, len(cells), dtype=pl.String, eager=True)
     if micros.has_nulls():

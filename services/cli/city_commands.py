@@ -21,13 +21,9 @@ def init(
     regions: Annotated[Path | None, Option(help="Your own regions: id, lat, lon.")] = None,
     neighbours: Annotated[Path | None, Option(help="Adjacent regions: region, neighbour.")] = None,
     travel: Annotated[Path | None, Option(help="Your own drive times: station, region, minutes.")] = None,
-    timezone: Annotated[
-        str | None, Option(metavar="ZONE", help="Such as America/New_York. Default: UTC.")
-    ] = None,
+    timezone: Annotated[str | None, Option(metavar="ZONE", help="Such as America/New_York. Default: UTC.")] = None,
     threshold: Annotated[float, Option(metavar="MINUTES", help="A longer response is late.")] = 10,
-    cell_km: Annotated[
-        float | None, Option(help="The side of a grid cell. Default: about 250 cells.")
-    ] = None,
+    cell_km: Annotated[float | None, Option(help="The side of a grid cell. Default: about 250 cells.")] = None,
     speed_kmh: Annotated[float | None, Option(help="Road speed, without --travel. Default: 45.")] = None,
     reading: Reading,
     as_json: Json = False,
@@ -44,9 +40,7 @@ def init(
         city = build_city(config, sources, reading)
         save_city(city, folder)
     if timezone is None:
-        output.note(
-            f"No --timezone was given, so times are taken as UTC. You can set it in {folder / 'city.toml'}."
-        )
+        output.note(f"No --timezone was given, so times are taken as UTC. You can set it in {folder / 'city.toml'}.")
     if as_json:
         return output.print_json(
             {
@@ -94,9 +88,6 @@ def check(*, folder: Folder, logs: Logs, reading: Reading, as_json: Json = False
     if len(log.rejects):
         output.say("The first rejected rows:")
         output.say(
-            *(
-                f"  {file}, line {line}: {why}"
-                for file, line, why in log.rejects.head(output.LISTED).iter_rows()
-            )
+            *(f"  {file}, line {line}: {why}" for file, line, why in log.rejects.head(output.LISTED).iter_rows())
         )
     return None

@@ -24,9 +24,7 @@ def compare(
     *,
     folder: Folder,
     logs: Logs,
-    fleet: Annotated[
-        str, panel("Model", "SIZES", "Such as 14, or 30,35,40, or 12-16, or 20-50:5 in steps of 5.")
-    ],
+    fleet: Annotated[str, panel("Model", "SIZES", "Such as 14, or 30,35,40, or 12-16, or 20-50:5 in steps of 5.")],
     model: Annotated[
         str, panel("Model", "NAMES", "The others are compared with the first.")
     ] = "refined,stochastic,robust,mexclp",
@@ -36,9 +34,7 @@ def compare(
         datetime | None,
         Option(formats=["%Y-%m-%d"], metavar="DATE", help="Score from this day on. Default: the last third."),
     ] = None,
-    target: Annotated[
-        str, Option(metavar="SHARE|off", help="Find how few units reach this share on time.")
-    ] = "0.9",
+    target: Annotated[str, Option(metavar="SHARE|off", help="Find how few units reach this share on time.")] = "0.9",
     csv: Annotated[Path | None, Option(metavar="FILE", help="Also write the table here.")] = None,
     period: Hours,
     current: Current = None,
@@ -57,9 +53,7 @@ def compare(
     if test and split:
         raise UserError("--test and --split both say what to score on. Drop one.")
     if csv and (
-        csv.is_dir()
-        or not csv.parent.is_dir()
-        or csv.resolve() in [path.resolve() for path in (*logs, *(test or ()))]
+        csv.is_dir() or not csv.parent.is_dir() or csv.resolve() in [path.resolve() for path in (*logs, *(test or ()))]
     ):
         raise UserError(f"--csv is {csv}. Name a file in a folder that exists, and not one of the logs.")
     inputs = Inputs.load(folder, logs, reading)
@@ -86,36 +80,24 @@ def compare(
                 impossible.append(f"{name} with {output.count(size, 'unit')}: {error}")
         if not rows:
             raise UserError(impossible[0])
-        fewest = (
-            {}
-            if on_time is None
-            else {name: comparison.fewest_units(name, on_time, fleets) for name in models}
-        )
+        fewest = {} if on_time is None else {name: comparison.fewest_units(name, on_time, fleets) for name in models}
 
-    found = report.Findings(
-        models[0], report.extent(train), report.extent(scored), rows, impossible, on_time, fewest
-    )
+    found = report.Findings(models[0], report.extent(train), report.extent(scored), rows, impossible, on_time, fewest)
     if csv:
         report.write_csv(found, inputs.city, csv)
     if as_json:
         return output.print_json({**vars(found), **inputs.facts()})
     report.show(found, inputs.city)
-    return output.say(
-        *inputs.caveats(), *(["In the test log:", *later.caveats()] if test and later.caveats() else [])
-    )
+    return output.say(*inputs.caveats(), *(["In the test log:", *later.caveats()] if test and later.caveats() else []))
 
 
 def _fleets(text: str) -> list[int]:
     sizes: set[int] = set()
     for part in text.split(","):
         match = re.fullmatch(r"\s*(\d{1,6})(?:-(\d{1,6})(?::(\d{1,6}))?)?\s*", part)
-        first, last, step = (
-            (int(match[1]), int(match[2] or match[1]), int(match[3] or 1)) if match else (0, 0, 0)
-        )
+        first, last, step = (int(match[1]), int(match[2] or match[1]), int(match[3] or 1)) if match else (0, 0, 0)
         if not (1 <= first <= last <= MAX_FLEET and step):
-            raise UserError(
-                f'--fleet is "{text}". Pass sizes from 1 to {MAX_FLEET}, such as 30,35,40 or 12-16.'
-            )
+            raise UserError(f'--fleet is "{text}". Pass sizes from 1 to {MAX_FLEET}, such as 30,35,40 or 12-16.')
         sizes.update(range(first, last + 1, step))
     return sorted(sizes)
 
@@ -135,7 +117,7 @@ def _split(past: "Past", split: datetime | None) -> tuple["Past", "Past"]:
     if not len(train.row) or not len(test.row):
         first, last = (date.fromordinal(day) for day in past.day[[0, -1]])
         raise UserError(
-            f"The log runs from {first} to {last}, which leaves no calls to {'score on' if len(train.row) else 'plan from'}. "
-            "Pass a --split within it, or a longer log."
+            f"The log runs from {first} to {last}, which leaves no calls to "
+            f"{'score on' if len(train.row) else 'plan from'}. Pass a --split within it, or a longer log."
         )
     return train, test

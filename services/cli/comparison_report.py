@@ -70,9 +70,7 @@ def show(found: Findings, city: City) -> None:
                     f"With {row.fleet}: {question} {step.station} (late: {_percent(step.late_change, '+')} points)."
                 )
     if found.target is not None:
-        needs = ", ".join(
-            f"{model} {units or 'no fleet found'}" for model, units in found.fewest_units.items()
-        )
+        needs = ", ".join(f"{model} {units or 'no fleet found'}" for model, units in found.fewest_units.items())
         output.say(f"Fewest units for {found.target * 100:g}% on time: {needs}.")
 
 
@@ -92,9 +90,7 @@ def write_csv(found: Findings, city: City, path: Path) -> None:
             "calls": found.test.calls,
             "late": row.late,
         }
-        flat |= _spread("late_fraction", row.late_fraction) | _spread(
-            "against_reference", row.against_reference
-        )
+        flat |= _spread("late_fraction", row.late_fraction) | _spread("against_reference", row.against_reference)
         flat |= {
             "mean_response_minutes": row.mean_response_minutes,
             "p90_response_minutes": row.p90_response_minutes,

@@ -27,9 +27,7 @@ def events(
     run: Run = None,
     broker: Broker = None,
     follow: Follow = False,
-    as_json: Annotated[
-        bool, Option("--json", help="Changes nothing: the output is always JSON Lines.")
-    ] = False,
+    as_json: Annotated[bool, Option("--json", help="Changes nothing: the output is always JSON Lines.")] = False,
 ) -> None:
     """Print a topic as JSON Lines."""
     from schemas.codec import BadEvent, Decoder, NewerEvent, encode
@@ -80,13 +78,9 @@ def plans(
 def _show(plan: Plan) -> None:
     if not plan.periods:
         return
-    output.say(
-        "", f"Units at each station from {output.moment(plan.effective_from)}, with changes in brackets:"
-    )
+    output.say("", f"Units at each station from {output.moment(plan.effective_from)}, with changes in brackets:")
     rows = []
-    for station in sorted(
-        {station for period in plan.periods for station in (*period.deployment, *period.changes)}
-    ):
+    for station in sorted({station for period in plan.periods for station in (*period.deployment, *period.changes)}):
         cells = []
         for period in plan.periods:
             change = f"({period.changes[station]:+}) " if station in period.changes else ""
@@ -96,9 +90,7 @@ def _show(plan: Plan) -> None:
     output.say("")
 
 
-def _records(
-    folder: Path, topic: Topic, run: str | None, broker: str | None, follow: bool
-) -> Iterator[Record]:
+def _records(folder: Path, topic: Topic, run: str | None, broker: str | None, follow: bool) -> Iterator[Record]:
     from city.config import city_config
     from services.runs import find_run
     from streams.address import Address

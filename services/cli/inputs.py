@@ -54,9 +54,7 @@ class Inputs:
     def past(self, period: Period, seed: int) -> Past:
         past = past_of(self.log, self.city, self.span, period, seed)
         if not len(past.row):
-            raise UserError(
-                f"The log has no calls in --days {period.days} --hours {period.hours}. Widen them."
-            )
+            raise UserError(f"The log has no calls in --days {period.days} --hours {period.hours}. Widen them.")
         return past
 
     def task(self, past: Past, settings: ModelSettings, current: Path | None) -> "Task":
@@ -68,9 +66,7 @@ class Inputs:
             return Task(self.city, past, settings)
         entries = read_plan(current, self.city).entries
         if len(entries) > 1:
-            raise UserError(
-                f"{current} has a deployment for each of {len(entries)} periods. Pass one of them."
-            )
+            raise UserError(f"{current} has a deployment for each of {len(entries)} periods. Pass one of them.")
         return Task(self.city, past, settings, entries[0][1])
 
     def headline(self) -> str:

@@ -77,9 +77,7 @@ def _choices(
     cost_weight: Annotated[
         float | None, panel("Limits", "W", "Add W x cost to the objective. --fleet becomes a maximum.")
     ] = None,
-    max_moves: Annotated[
-        int | None, panel("Limits", "N", "The most units to move from the plan in force.")
-    ] = None,
+    max_moves: Annotated[int | None, panel("Limits", "N", "The most units to move from the plan in force.")] = None,
     seed: Seed = 0,
 ) -> Choices:
     given: dict[str, Any] = {name: value for name, value in locals().items() if value is not None}

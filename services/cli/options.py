@@ -17,9 +17,7 @@ MAX_HOURS = 20 * 366 * DAY_HOURS
 Folder = Annotated[Path, Argument(metavar="CITY", help="The city's folder.", show_default=False)]
 Logs = Annotated[list[Path], Argument(metavar="LOG...", help="Call logs.", show_default=False)]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
-Broker = Annotated[
-    str | None, Option(metavar="HOST:PORT", help="Use this Kafka broker, not the embedded log.")
-]
+Broker = Annotated[str | None, Option(metavar="HOST:PORT", help="Use this Kafka broker, not the embedded log.")]
 Seed = Annotated[int, Option(min=0, max=2**63 - 1, metavar="N", help="Seed of the random draws.")]
 Service = Annotated[Literal["turnaround"], Option(help="How a call occupies its unit.")]
 Baseline = Annotated[
@@ -33,9 +31,7 @@ def panel(name: str, metavar: str | None, text: str, *flags: str) -> Any:
 
 
 def _reading(
-    column: Annotated[
-        list[str] | None, panel("Reading logs", "FIELD=NAME", "Take this column for a field.")
-    ] = None,
+    column: Annotated[list[str] | None, panel("Reading logs", "FIELD=NAME", "Take this column for a field.")] = None,
     date_order: Annotated[
         Literal["mdy", "dmy"] | None,
         panel("Reading logs", None, "What 03/09/2021 means, if no row settles it."),
@@ -50,18 +46,14 @@ def _reading(
 
 
 def _period(
-    hours: Annotated[
-        str, Option(metavar="FROM-TO", help="Use these local hours only, such as 8-20.")
-    ] = "0-24",
+    hours: Annotated[str, Option(metavar="FROM-TO", help="Use these local hours only, such as 8-20.")] = "0-24",
     days: Annotated[str, Option(metavar="FROM-TO", help="Use these days only, such as mon-fri.")] = "mon-sun",
 ) -> Period:
     return Period(name="chosen", days=days, hours=hours)
 
 
 def _cadence(
-    replan: Annotated[
-        str, panel("Planner", "SPAN", "Event time between plans, such as 12h, 7d or 4w.")
-    ] = "7d",
+    replan: Annotated[str, panel("Planner", "SPAN", "Event time between plans, such as 12h, 7d or 4w.")] = "7d",
     history: Annotated[str, panel("Planner", "SPAN", "Observed time that a plan is solved from.")] = "8w",
     min_history: Annotated[
         str | None, panel("Planner", "SPAN", "Observed time before the first plan. Default: 6d.")
@@ -106,7 +98,5 @@ def _hours(flag: str, span: str) -> int:
     match = re.fullmatch(r"(\d{1,9}) ?([hdw])", span.strip().lower())
     hours = int(match[1]) * {"h": 1, "d": DAY_HOURS, "w": WEEK_HOURS}[match[2]] if match else 0
     if not 1 <= hours <= MAX_HOURS:
-        raise UserError(
-            f'{flag} is "{span}". Pass whole hours, days or weeks, such as 12h, 7d or 4w, up to 20 years.'
-        )
+        raise UserError(f'{flag} is "{span}". Pass whole hours, days or weeks, such as 12h, 7d or 4w, up to 20 years.')
     return hours

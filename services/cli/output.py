@@ -51,9 +51,7 @@ def progress(what: str, total: int | None) -> Iterator[Callable[[int], None]]:
     """Yields a function that takes how much is done. Shows only on a terminal."""
     count = [MofNCompleteColumn()] if total else []
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), *count, TimeElapsedColumn())
-    with Progress(
-        *columns, console=err, transient=True, disable=not err.is_terminal, redirect_stdout=False
-    ) as bar:
+    with Progress(*columns, console=err, transient=True, disable=not err.is_terminal, redirect_stdout=False) as bar:
         task = bar.add_task(what, total=total)
         yield lambda done: bar.update(task, completed=done)
 

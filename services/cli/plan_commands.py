@@ -92,10 +92,9 @@ def plan(
 
 
 def _verdict(settings: ModelSettings, solution: "Solution") -> list[str]:
-    measure = OBJECTIVES[
-        "cvar" if settings.model == "refined" and settings.beta not in (None, 1) else settings.model
-    ]
-    line = f"{measure.format(LOSSES[settings.coverage])}{', plus weighted cost' * bool(settings.cost_weight)}: {solution.objective:.6g}"
+    measure = OBJECTIVES["cvar" if settings.model == "refined" and settings.beta not in (None, 1) else settings.model]
+    cost = ", plus weighted cost" if settings.cost_weight else ""
+    line = f"{measure.format(LOSSES[settings.coverage])}{cost}: {solution.objective:.6g}"
     if isinstance(simulated := solution.pedigree.get("simulated"), dict):
         line += f" ({simulated['late_fraction']:.1%} of calls, on the days that it was fitted to)."
     elif solution.status == "optimal":
@@ -117,9 +116,7 @@ def score(
     *,
     folder: Folder,
     logs: Logs,
-    plan: Annotated[
-        Path, Option(help="What `plan --json` printed, or a table station,units.", show_default=False)
-    ],
+    plan: Annotated[Path, Option(help="What `plan --json` printed, or a table station,units.", show_default=False)],
     service: Service = "turnaround",
     policy: Annotated[Literal["static"], Option(help="How idle units are moved.")] = "static",
     seed: Seed = 0,

@@ -24,9 +24,7 @@ MetricsPort = Annotated[
     int | None, Option(min=1, max=65535, metavar="PORT", help="Serve Prometheus metrics on loopback.")
 ]
 Hold = Annotated[bool, Option("--hold", help="Keep serving metrics after the summary, until Ctrl-C.")]
-Speed = Annotated[
-    float | None, Option(metavar="X", help="Go X times as fast as real time. Default: flat out.")
-]
+Speed = Annotated[float | None, Option(metavar="X", help="Go X times as fast as real time. Default: flat out.")]
 
 
 def replay(
@@ -107,9 +105,7 @@ def demo(
     blueprint = Blueprint(seed=seed)
     city = generate_city(blueprint)
     if not (folder / CONFIG).exists():
-        save_city(
-            city, folder, also=lambda draft: write_calls(generate_calls(blueprint), draft / "calls.csv")
-        )
+        save_city(city, folder, also=lambda draft: write_calls(generate_calls(blueprint), draft / "calls.csv"))
     elif not _same_demo(load_city(folder), city):
         raise UserError(f"{folder} holds another city. Pass another --folder, or remove it.")
     replay(

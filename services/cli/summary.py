@@ -81,9 +81,7 @@ def _comparison(job: Replay, tally: Tally, baseline: Path | None) -> None:
         "Model shortfall": lambda totals: f"{totals.shortfall:,}",
         "Moves between posts": lambda totals: f"{totals.moves:,}",
     }
-    output.table(
-        ["", "Re-planned", "Baseline"], [(name, cell(ours), cell(theirs)) for name, cell in rows.items()]
-    )
+    output.table(["", "Re-planned", "Baseline"], [(name, cell(ours), cell(theirs)) for name, cell in rows.items()])
     failed = f"; {output.count(tally.answers['failed'], 'solve')} failed" if tally.answers["failed"] else ""
     output.say(
         "",
@@ -92,7 +90,5 @@ def _comparison(job: Replay, tally: Tally, baseline: Path | None) -> None:
         f"{output.count(ours.calls, 'call')} scored. Not scored: {tally.unscored:,} before the first plan, "
         f"on {output.day(tally.first_plan.effective_from)}.",
     )
-    if job.baseline and (fleets := {int(units.sum()) for _, units in job.baseline.entries}) != {
-        job.settings.fleet
-    }:
+    if job.baseline and (fleets := {int(units.sum()) for _, units in job.baseline.entries}) != {job.settings.fleet}:
         output.say(f"The baseline has another fleet: {' or '.join(map(str, sorted(fleets)))} units.")

@@ -100,9 +100,7 @@ def test_columns_can_be_chosen(read):
     log = read("Bericht\nNummer,Tag,Uhr,B,L\nk,15.03.2021,08:05,36.8,-76.1\n", columns=chosen)
 
     assert clocks(log) == ["15 08:05"]
-    assert log.columns == {
-        "calls1.csv": {"id": "Nummer", "time": "Uhr", "date": "Tag", "lat": "B", "lon": "L"}
-    }
+    assert log.columns == {"calls1.csv": {"id": "Nummer", "time": "Uhr", "date": "Tag", "lat": "B", "lon": "L"}}
 
 
 def test_rows_of_one_call_fold(read):

@@ -21,9 +21,7 @@ def workbook(**sheets):
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as book:
         listed = "".join(f'<sheet name="{name}" r:id="{name}"/>' for name in sheets)
-        book.writestr(
-            "xl/workbook.xml", f'<workbook xmlns:r="{relations}"><sheets>{listed}</sheets></workbook>'
-        )
+        book.writestr("xl/workbook.xml", f'<workbook xmlns:r="{relations}"><sheets>{listed}</sheets></workbook>')
         links = "".join(
             f'<Relationship Id="{name}" Type="{relations}/worksheet" Target="worksheets/{name}.xml"/>'
             for name in sheets
@@ -41,9 +39,7 @@ def workbook(**sheets):
                 + "</row>"
                 for row, values in sheet.items()
             )
-            book.writestr(
-                f"xl/worksheets/{name}.xml", f"<worksheet><sheetData>{cells}</sheetData></worksheet>"
-            )
+            book.writestr(f"xl/worksheets/{name}.xml", f"<worksheet><sheetData>{cells}</sheetData></worksheet>")
     return buffer.getvalue()
 
 
@@ -69,9 +65,7 @@ def test_layouts(write, text):
 
 @pytest.mark.parametrize("note", ["plain", 'stray " quote'])
 def test_lines_are_physical(write, note):
-    text = (
-        f'Plan, by "station\n\nstation,note,units\n\na,"two\nlines",1\n  \nstation,note,units\nb,{note},2\n'
-    )
+    text = f'Plan, by "station\n\nstation,note,units\n\na,"two\nlines",1\n  \nstation,note,units\nb,{note},2\n'
     assert rows(write(text)) == [(5, "a", "1"), (9, "b", "2")]
 
 

@@ -118,9 +118,7 @@ def test_missing_hour_is_read_on_the_old_clock():
 
 
 @pytest.mark.parametrize("step", [1, -1])
-@pytest.mark.parametrize(
-    "zone", ["America/New_York", "America/Santiago", "America/Havana", "Australia/Lord_Howe"]
-)
+@pytest.mark.parametrize("zone", ["America/New_York", "America/Santiago", "America/Havana", "Australia/Lord_Howe"])
 def test_a_year_of_wall_clock_times_comes_back_in_either_direction(zone, step):
     start = datetime(2021, 1, 1, tzinfo=UTC)
     instants = [start + timedelta(minutes=minutes) for minutes in range(0, 525_600, 15)][::step]

@@ -1,0 +1,45 @@
+PYTHON ?= python3
+BIN = .venv/bin
+
+.PHONY: install demo test lint benchmarks schemas lock
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml requirements.lock
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Moveup needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --requirement requirements.lock
+	$(BIN)/pip install --quiet --no-deps --editable .
+	@touch $@
+
+demo: install
+	@$(BIN)/moveup demo
+
+test: install
+	$(BIN)/pytest --numprocesses 2
+
+lint: install
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
+
+# The programs that Moveup is measured against get an environment of their own.
+.venv-benchmarks/installed: pyproject.toml benchmarks/requirements.lock
+	$(PYTHON) -m venv .venv-benchmarks
+	.venv-benchmarks/bin/pip install --quiet --requirement benchmarks/requirements.lock
+	.venv-benchmarks/bin/pip install --quiet --no-deps --editable .
+	@touch $@
+
+benchmarks: .venv-benchmarks/installed
+	.venv-benchmarks/bin/python -m benchmarks $(ONLY)
+
+schemas: install
+	$(BIN)/python -c 'from pathlib import Path; from schemas.json_schemas import documents; \
+		[Path("schemas/json", name).write_text(text) for name, text in documents().items()]'
+
+# Needs uv.
+LOCK = uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --no-header --no-annotate
+lock:
+	$(LOCK) --extra test --output-file requirements.lock
+	$(LOCK) --extra benchmark --output-file benchmarks/requirements.lock

@@ -1,0 +1,26 @@
+"""`python -m benchmarks [NAME...]`."""
+
+import importlib
+import platform
+import sys
+import tempfile
+from pathlib import Path
+
+from replay.kernel import CORES
+
+NAMES = ("streaming", "scaling", "solvers", "replanning", "simulator", "large_city", "quality")
+
+
+def main(names: list[str]) -> None:
+    if unknown := set(names) - set(NAMES):
+        sys.exit(f"There is no benchmark {min(unknown)}. Choose from {', '.join(NAMES)}.")
+    print(f"{platform.machine()}, {CORES} cores, Python {platform.python_version()}")
+    for name in names or NAMES:
+        module = importlib.import_module(f"benchmarks.{name}")
+        print(f"\n## {name}: {(module.__doc__ or '').splitlines()[0]}\n", flush=True)
+        with tempfile.TemporaryDirectory(prefix="moveup-benchmark-") as scratch:
+            module.run(Path(scratch))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,65 @@
+"""What the benchmarks share."""
+
+import multiprocessing
+import statistics
+import sys
+import time
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import TypeVar
+
+from city.call_log import CallLog
+from city.folder import save_city
+from city.generator import Blueprint, generate_calls, generate_city, write_calls
+from city.logs import load_log
+from city.model import City
+from city.reading.calls import ReadOptions
+from replay.task import Task
+from schemas.settings import ModelSettings
+from tests.shared_data import DATA, shared_city, shared_past
+
+T = TypeVar("T")
+
+
+def timed(work: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
+    """The median seconds, and the result."""
+    seconds = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = work()
+        seconds.append(time.perf_counter() - start)
+    return statistics.median(seconds), result
+
+
+def apart(work: Callable[..., T], *arguments: object, cap_s: float | None = None) -> T | None:
+    """In a fresh process. None if it is not done within the cap."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        try:
+            return pool.apply_async(work, arguments).get(cap_s)
+        except multiprocessing.TimeoutError:
+            return None
+
+
+def row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def generated(blueprint: Blueprint, folder: Path) -> tuple[City, CallLog]:
+    city = generate_city(blueprint, folder.name)
+    save_city(city, folder, lambda draft: write_calls(generate_calls(blueprint), draft / "calls.csv"))
+    return city, load_log(city, [folder / "calls.csv"], ReadOptions())
+
+
+@cache
+def austin(hours: str = "8-20") -> Task:
+    if not DATA.is_dir():
+        sys.exit("This benchmark needs Austin's calls in ../shared/data.")
+    city = shared_city("austin")
+    return Task(city, shared_past(city, "calls-train.csv", hours=hours), ModelSettings(fleet=30))
+
+
+def peak_mb(pid: int) -> float:
+    """Of a running process, on Linux. 0 once it has ended."""
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    return sum(int(line.split()[1]) for line in lines if line.startswith("VmHWM")) / 1024

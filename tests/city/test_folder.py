@@ -1,0 +1,62 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from city.config import city_config
+from city.folder import digest, load_city, save_city
+from schemas.errors import UserError
+from tests.tiny import tiny_city
+
+
+def test_a_city_reads_back(tmp_path):
+    city = tiny_city(timezone="Europe/Oslo", threshold_minutes=8.5)
+    city = replace(city, stations=replace(city.stations, capacity=np.array([2, np.inf]), cost=np.array([1.125, 1e6])))
+    save_city(city, tmp_path / "a")
+    loaded = load_city(tmp_path / "a")
+    assert (loaded.config, loaded.stations.capacity.tolist()) == (city.config, [2, np.inf])
+    assert digest(loaded) == digest(city) != digest(tiny_city())
+
+
+@pytest.mark.parametrize("exists", [False, True])
+def test_a_failure_leaves_nothing(tmp_path, exists):
+    def fail(_):
+        raise OSError("disk full")
+
+    if exists:
+        (tmp_path / "a").mkdir()
+    with pytest.raises(OSError, match="disk full"):
+        save_city(tiny_city(), tmp_path / "a", fail)
+    assert [path.name for path in tmp_path.rglob("*")] == ["a"] * exists
+
+
+def test_a_folder_with_files_is_never_overwritten(tmp_path):
+    (tmp_path / "notes.txt").write_text("mine")
+    with pytest.raises(UserError, match="already exists"):
+        save_city(tiny_city(), tmp_path)
+    assert [path.name for path in tmp_path.iterdir()] == ["notes.txt"]
+
+
+def test_an_edited_speed_takes_effect(town):
+    before, config = load_city(town), town / "city.toml"
+    config.write_text(config.read_text().replace("speed_kmh = 45.0", "speed_kmh = 90"))
+    assert load_city(town).travel == pytest.approx(before.travel / 2, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("threshold_minutes", "treshold_minutes", "unknown field `treshold_minutes`"),
+        ("threshold_minutes = 10.0", "threshold_minutes = -1", "threshold_minutes"),
+        ("threshold_minutes = 10.0", "threshold_minutes = 10,5", "line 6"),
+        ("America/Chicago", "Chicago", "such as America/Chicago"),
+        ("format = 1", "format = 2", "Upgrade"),
+        ('hours = "8-20"', 'hours = "9-20"', "mon 08:00 is in no period"),
+        ('hours = "8-20"', 'hour = "8-20"', "unknown field `hour`"),
+    ],
+)
+def test_a_wrong_setting_is_named(town, old, new, cause):
+    config = town / "city.toml"
+    config.write_text(config.read_text().replace(old, new))
+    with pytest.raises(UserError, match=f"city.toml.*{cause}"):
+        city_config(town)

@@ -1,0 +1,40 @@
+from datetime import datetime
+
+import pytest
+
+from city.logs import load_log, span_of
+from city.reading.calls import ReadOptions
+from schemas.errors import UserError
+from tests.shared_data import DATA, needs_data, shared_city
+from tests.tiny import steady_calls, tiny_city
+
+
+def load(tmp_path, rows):
+    (tmp_path / "log.csv").write_text("id,time,region\n" + "".join(f"{row}\n" for row in rows))
+    return load_log(tiny_city(), [tmp_path / "log.csv"], ReadOptions())
+
+
+def test_unknown_regions_and_mistyped_years_are_rejected_by_line(tmp_path):
+    good = [f"{call.id},{call.time},north" for call in steady_calls(1)]
+    log = load(tmp_path, ["a,2024-01-01 08:00:00+00:00,atlantis", "b,2042-01-01 08:00:00+00:00,north", *good])
+    assert len(log.calls) == 48
+    assert log.rejects.select("line", "reason").rows() == [
+        (2, "the region is not one of this city's"),
+        (3, "the time is more than 180 days from the rest of the log"),
+    ]
+
+
+def test_a_log_of_another_city_is_refused(tmp_path):
+    with pytest.raises(UserError, match=r"no call can be used.*not one of this city's"):
+        load(tmp_path, ["a,2024-01-01 08:00,atlantis"])
+
+
+@needs_data
+def test_austin_lacks_its_weekends_but_keeps_its_one_quiet_hour():
+    city = shared_city("austin")
+    span = span_of(load_log(city, [DATA / "austin/calls-train.csv"], ReadOptions()), city)
+    assert len(span.observed) == 1536
+    assert [(gap.start.strftime("%a %H"), gap.end.strftime("%a %H")) for gap in span.gaps] == [
+        ("Sat 00", "Mon 00")
+    ] * 12
+    assert span.gaps[-1].end == datetime.fromisoformat("2019-03-25T00:00-05:00")

@@ -1,0 +1,40 @@
+import json
+
+import pytest
+
+from city.plan_files import read_plan
+from schemas.errors import UserError
+from tests.tiny import at, tiny_city
+
+
+def read(tmp_path, text, name="plan.json"):
+    (tmp_path / name).write_text(text, encoding="utf-16")  # As PowerShell redirects.
+    return read_plan(tmp_path / name, tiny_city())
+
+
+@pytest.mark.parametrize("text", ['{"deployment": {"east": 2}, "objective": 1}', "station,units\neast,2\n"])
+def test_json_and_tables_are_told_apart_by_content(tmp_path, text):
+    assert read(tmp_path, text, "plan.txt").units_at(at("08:00")).tolist() == [0, 2]
+
+
+def test_a_plan_event_keeps_its_periods(tmp_path):
+    periods = [
+        {"name": "day", "hours": "8-20", "deployment": {"west": 1}},
+        {"name": "night", "hours": "20-8", "deployment": {"east": 1}},
+    ]
+    schedule = read(tmp_path, json.dumps({"deployment": {"east": 1}, "periods": periods}))
+    assert [schedule.units_at(at(clock)).tolist() for clock in ("07:00", "08:00")] == [[0, 1], [1, 0]]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ('{"deployment": {"north": 1}}', 'no station "north"'),
+        ('{"deployment": {"east": -1}}', "not a plan"),
+        ('{"deployment": {}}', "places 0 units"),
+        ('{"units": 3}', "`deployment`"),
+    ],
+)
+def test_a_wrong_plan_is_refused(tmp_path, text, cause):
+    with pytest.raises(UserError, match=f"plan.json.*{cause}"):
+        read(tmp_path, text)

@@ -1,0 +1,35 @@
+import shutil
+import uuid
+
+import pytest
+
+from city.folder import save_city
+from city.generator import Blueprint, generate_calls, generate_city, write_calls
+from tests.processes import kafka_broker
+
+TOWN = Blueprint(columns=5, rows=5, width_km=16, stations=6, calls_per_hour=3, days=22)
+
+
+@pytest.fixture(scope="session")
+def broker(tmp_path_factory):
+    with kafka_broker(tmp_path_factory.mktemp("broker")) as address:
+        yield address
+
+
+@pytest.fixture
+def run():
+    """A name that a long-lived broker has not seen."""
+    return f"test-{uuid.uuid4().hex[:12]}"
+
+
+@pytest.fixture(scope="session")
+def town_template(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("template") / "town"
+    save_city(generate_city(TOWN, "town"), folder, lambda new: write_calls(generate_calls(TOWN), new / "calls.csv"))
+    return folder
+
+
+@pytest.fixture
+def town(town_template, tmp_path):
+    """The folder of a small generated city, with 22 days of calls in calls.csv."""
+    return shutil.copytree(town_template, tmp_path / "town")

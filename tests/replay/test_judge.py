@@ -1,0 +1,20 @@
+import numpy as np
+import pytest
+from scipy.stats import sem
+
+from replay.judge import Risk
+
+
+@pytest.mark.parametrize("tail", [0.05, 0.1, 0.25, 1])
+def test_cvar_equals_rockafellar_and_uryasevs_minimum(tail):
+    late = np.random.default_rng(0).poisson(5, 17).astype(float)
+    cvar = min(level + (late - level).clip(0).mean() / tail for level in late)
+    assert Risk(0.3, tail).of(late) == pytest.approx(0.3 * late.mean() + 0.7 * cvar)
+
+
+def test_a_gain_is_paired_by_day(task):
+    judge = task.having(sample="real").judge(task.past, 0, fitting=False)
+    huddled, spread = np.array([5, 0, 0, 0, 0, 0]), np.array([1, 1, 1, 1, 1, 0])
+    saved, gain = judge.late_by_day(huddled) - judge.late_by_day(spread), judge.gain(huddled, spread)
+    assert (gain.mean, gain.error) == pytest.approx((saved.mean(), sem(saved)))
+    assert gain.mean > 3 * gain.error
