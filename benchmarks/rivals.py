@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+import warnings
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -40,7 +41,8 @@ def faust_decoding(broker: str, topic: str, messages: int) -> float:
 
 def quix_counting(broker: str, source: str, sink: str, windows: int, state: Path) -> None:
     """Calls by region in tumbling hours of event time, with five minutes' grace, published as each closes."""
-    from quixstreams import Application
+    with warnings.catch_warnings(record=True):
+        from quixstreams import Application
 
     def count(counts: dict[str, int], event: dict[str, Any]) -> dict[str, int]:
         if region := event.get("region"):

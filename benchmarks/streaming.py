@@ -1,14 +1,14 @@
 """the aggregator against a Faust agent that only decodes, and against Quix Streams."""
 
 import json
-import statistics
 import subprocess
+import time
 import uuid
-from collections import defaultdict
 from contextlib import closing
 from itertools import islice
 from pathlib import Path
 
+import numpy as np
 from kafka import KafkaConsumer
 
 from benchmarks import rivals
@@ -23,7 +23,7 @@ from streams.log import EventLog
 from streams.sqlite_log import SqliteLog
 from tests.processes import MOVEUP, eventually, kafka_broker, running
 
-CALLS = 80_000
+CALLS = 40_000
 ROUNDS = 5
 
 
@@ -41,18 +41,16 @@ def run(scratch: Path) -> None:
     for rate in (5, 14, 150):  # Virginia Beach, Austin, a very large city. Fewer calls a window is harder.
         folder = scratch / f"city{rate}"
         city, calls = generated(Blueprint(calls_per_hour=rate, days=CALLS // (24 * rate)), folder)
-        rates = defaultdict(list)
+        rounds = []
         for number in range(ROUNDS):
             with kafka_broker(scratch / f"broker{rate}-{number}") as broker:
-                for name, seconds in enumerate(_round(city, calls, folder, broker)):
-                    rates[name].append(len(calls.calls) / seconds)
-        bare, faust, quix, embedded = (statistics.median(rates[name]) for name in range(4))
+                rounds.append(_round(city, calls, folder, broker))
+        bare, faust, quix, embedded = rates = len(calls.calls) / np.array(rounds).T
+        ratios = (faust / bare, faust / quix, embedded / quix)  # Within a round, since the machine's speed drifts.
         row(
             rate,
-            *(f"{value:,.0f}" for value in (bare, faust, quix, embedded)),
-            f"{faust / bare:.2f}",
-            f"{faust / quix:.2f}",
-            f"{embedded / quix:.1f}",
+            *(f"{np.median(values):,.0f}" for values in rates),
+            *(f"{np.median(values):.2f} ({values.min():.2f}–{values.max():.2f})" for values in ratios),
         )
 
 
@@ -72,7 +70,7 @@ def _round(city: City, calls: CallLog, folder: Path, broker: str) -> list[float]
         with running(
             *MOVEUP, "worker", "aggregator", folder, "--broker", broker, "--run", run, stderr=subprocess.DEVNULL
         ):
-            eventually(lambda: log.end("demand") == len(windows))
+            eventually(lambda: time.sleep(0.5) or log.end("demand") == len(windows))  # Asking often would slow it.
     busy = [counts for counts in windows if counts]  # Quix publishes no zeros.
     apart(rivals.quix_counting, broker, source, quix_sink, len(busy), folder / run)
     assert bare is not None

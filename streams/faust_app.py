@@ -10,10 +10,9 @@ import hashlib
 import logging
 import signal
 import tempfile
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
 from typing import Any
 
 import faust
@@ -24,105 +23,102 @@ from streams.aggregator import Aggregator
 from streams.kafka_log import KafkaLog, topic_name
 from streams.log import BATCH
 
-FLUSH_S = 0.05
+FOLD_EVERY_S = 0.1
 STOP_S = 10
 
 
-@dataclass
 class _Partition:
-    aggregators: list[tuple[KafkaLog, Aggregator]]
-    position: int = 0
-    unacked: deque[EventT[bytes]] = field(default_factory=deque)
+    """The aggregators of the cities on one partition."""
 
-    def catch_up(self, offset: int) -> None:
-        for log, aggregator in self.aggregators:
-            for record in log.scan("calls", self.position, offset):
+    def __init__(self, cities: Sequence[tuple[City, KafkaLog]]) -> None:
+        self._aggregators = [(log, Aggregator(city, log)) for city, log in cities]
+        self._position = 0
+        self._unacked: deque[EventT[bytes]] = deque()
+
+    def fold(self, events: list[EventT[bytes]]) -> None:
+        """Returns once the broker has the outputs."""
+        for event in events:
+            message = event.message
+            if message.offset > self._position:
+                self._catch_up(message.offset)
+            if message.offset == self._position:  # Faust may repeat messages after a rebalance.
+                self._position += 1
+                for log, aggregator in self._aggregators:
+                    if log.owns(message.key):
+                        aggregator.read(message.offset, message.value or b"")
+        self._unacked.extend(events)
+        for log, aggregator in self._aggregators:
+            log.append(aggregator.outbox.take())
+
+    def _catch_up(self, offset: int) -> None:
+        """Faust starts at the committed offset. What came before is read from the log."""
+        for log, aggregator in self._aggregators:
+            for record in log.scan("calls", self._position, offset):
                 aggregator.read(*record)
-        self.position = offset
+        self._position = offset
 
-    @property
-    def settled(self) -> int:
-        """The offset of the first call that is in no closed window."""
-        held = [aggregator.closer.oldest_open_offset for _, aggregator in self.aggregators]
-        return min([self.position, *(offset for offset in held if offset is not None)])
+    def ack(self) -> None:
+        """Faust commits what is acked, so acks stop before the first call that is in no closed window."""
+        held = [aggregator.closer.oldest_open_offset for _, aggregator in self._aggregators]
+        settled = min([self._position, *(offset for offset in held if offset is not None)])
+        while self._unacked and self._unacked[0].message.offset < settled:
+            self._unacked.popleft().ack()
 
 
 class Worker:
+    """The agent only collects events, and `run` folds them in batches.
+
+    Were the agent to fail, Faust would drop the event and go on. An error in `run` stops the worker
+    with nothing acked.
+    """
+
     def __init__(self, app: faust.App, topic: str, cities: Sequence[tuple[City, KafkaLog]]) -> None:
-        self._app = app
-        self._cities = cities
+        self._app, self._cities = app, cities
         self._partitions: dict[int, _Partition] = {}
-        self._publishing = asyncio.Lock()
-        self._stopping = asyncio.Event()
-        self._error: Exception | None = None
-        app.agent(app.topic(topic), name="aggregate")(self._aggregate)
+        self._collected: dict[int, list[EventT[bytes]]] = defaultdict(list)
+        self._folding = asyncio.Lock()
+        self._stopping = False
+        app.agent(app.topic(topic), name="aggregate")(self._collect)
         app.on_partitions_revoked.connect(self._forget)
 
     async def run(self) -> None:
-        """Until `stop`, or an error, which is raised."""
         await self._app.start()
         try:
-            while not self._stopping.is_set() and not self._app.should_stop and not self._app.crashed:
-                await asyncio.sleep(FLUSH_S)
-                await self._publish()
-            if error := self._error or self._app.crash_reason:
-                raise error
+            while not (self._stopping or self._app.should_stop or self._app.crashed):
+                await asyncio.sleep(FOLD_EVERY_S)
+                await self._fold()
+            if self._app.crash_reason:
+                raise self._app.crash_reason
         finally:
             await asyncio.wait([asyncio.ensure_future(self._app.stop())], timeout=STOP_S)
 
     def stop(self) -> None:
-        self._stopping.set()
+        self._stopping = True
 
-    async def _aggregate(self, stream: Any) -> None:
-        self._stream = stream = stream.noack()
-        try:
-            async for message in stream:
-                event = stream.current_event
-                offset, key = event.message.offset, event.message.key
-                partition = self._partitions.get(event.message.partition)
-                if partition is None or offset > partition.position:
-                    partition = await self._recover(event.message.partition, offset)
-                partition.unacked.append(event)
-                if offset < partition.position:
-                    continue  # Faust may repeat messages after a rebalance.
-                partition.position = offset + 1
-                for log, aggregator in partition.aggregators:
-                    if log.owns(key):
-                        aggregator.read(offset, message or b"")
-                        if len(aggregator.outbox) > BATCH:
-                            await self._publish()
-        except Exception as error:
-            # Faust would drop the event, restart the agent and go on.
-            self._error = error
-            self.stop()
+    async def _collect(self, stream: Any) -> None:
+        stream = stream.noack()
+        async for _ in stream:
+            event = stream.current_event
+            batch = self._collected[event.message.partition]
+            batch.append(event)
+            while len(batch) >= BATCH and self._collected.get(event.message.partition) is batch and not self._stopping:
+                await asyncio.sleep(FOLD_EVERY_S)
 
-    async def _recover(self, number: int, offset: int) -> _Partition:
-        def recover() -> _Partition:
-            here = [(city, log) for city, log in self._cities if log.partitions["calls"].partition == number]
-            partition = self._partitions.get(number) or _Partition([(log, Aggregator(city, log)) for city, log in here])
-            partition.catch_up(offset)
-            return partition
-
-        async with self._publishing:
-            self._partitions[number] = await asyncio.to_thread(recover)
-            return self._partitions[number]
-
-    async def _publish(self) -> None:
-        """Outputs first, and acks only once the broker has them: Faust commits what is acked."""
-        async with self._publishing:
-            for partition in list(self._partitions.values()):
-                if self._error:
-                    return
-                settled = partition.settled
-                for log, messages in [(log, aggregator.outbox.take()) for log, aggregator in partition.aggregators]:
-                    if messages:
-                        await asyncio.to_thread(log.append, messages)
-                while partition.unacked and partition.unacked[0].message.offset < settled:
-                    partition.unacked.popleft().ack()
+    async def _fold(self) -> None:
+        """In a thread, so that a long recovery or a slow broker does not hold up Faust."""
+        async with self._folding:
+            for number in list(self._collected):
+                if number not in self._partitions:
+                    here = [(city, log) for city, log in self._cities if log.partitions["calls"].partition == number]
+                    self._partitions[number] = await asyncio.to_thread(_Partition, here)
+                await asyncio.to_thread(self._partitions[number].fold, self._collected.pop(number))
+                self._partitions[number].ack()
 
     async def _forget(self, *_: object, **__: object) -> None:
         """Another worker may go on with a partition, so what is in memory cannot be trusted later."""
-        self._partitions.clear()
+        async with self._folding:
+            self._partitions.clear()
+            self._collected.clear()
 
 
 @contextmanager

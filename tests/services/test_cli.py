@@ -71,7 +71,8 @@ def test_a_plan_keeps_to_station_columns_and_to_the_plan_in_force(cli, town, tmp
 
 def test_compare_writes_the_rows_that_it_prints(cli, tmp_path):
     found = cli(
-        "compare town town/calls.csv --fleet 2,5-7:2 --model refined,lscp --split 2025-01-20 --target 80% --csv out.csv --json"
+        "compare town town/calls.csv --fleet 2,5-7:2 --model refined,lscp --split 2025-01-20 "
+        "--target 80% --csv out.csv --json"
     )
     with (tmp_path / "out.csv").open() as file:
         table = list(csv.DictReader(file))
