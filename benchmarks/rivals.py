@@ -11,35 +11,31 @@ from schemas.codec import Decoder
 from schemas.events import Call, Tick
 
 
-def faust_decoding(broker: str, topic: str, messages: int) -> float:
-    """Seconds from the first message to the last, for an agent that only decodes, with the aggregator's settings."""
+def faust_decoding(broker: str, topic: str, messages: int, report: Path) -> None:
+    """An agent that only decodes, with the aggregator's settings. Reports when it saw the first and last message."""
     from streams.faust_app import faust_app
 
     decode = Decoder[Call | Tick](Call, Tick).decode
 
-    async def work() -> float:
-        done = asyncio.get_running_loop().create_future()
+    async def agent(stream: Any) -> None:
+        count, start = 0, 0.0
+        async for message in stream:
+            start = start or time.time()
+            decode(message)
+            count += 1
+            if count == messages:
+                report.write_text(f"{start} {time.time()}")
 
-        async def agent(stream: Any) -> None:
-            count, start = 0, 0.0
-            async for message in stream:
-                start = start or time.perf_counter()
-                decode(message)
-                count += 1
-                if count == messages:
-                    done.set_result(time.perf_counter() - start)
-
+    async def work() -> None:
         with faust_app(f"{topic}.decoder", broker) as app:
             app.agent(app.topic(topic), name="decode")(agent)
             await app.start()
-            seconds = await done
-            await app.stop()
-            return float(seconds)
+            await asyncio.Event().wait()
 
-    return asyncio.run(work())
+    asyncio.run(work())
 
 
-def quix_counting(broker: str, source: str, sink: str, windows: int, state: Path) -> None:
+def quix_counting(broker: str, source: str, sink: str, state: Path) -> None:
     """Calls by region in tumbling hours of event time, with five minutes' grace, published as each closes."""
     with warnings.catch_warnings(record=True):
         from quixstreams import Application
@@ -58,4 +54,4 @@ def quix_counting(broker: str, source: str, sink: str, windows: int, state: Path
     calls = app.dataframe(app.topic(source, key_deserializer="str", timestamp_extractor=event_ms))
     hours = calls.tumbling_window(3_600_000, grace_ms=300_000).reduce(count, lambda first: count({}, first)).final()
     hours.set_timestamp(lambda *_: int(time.time() * 1000)).to_topic(app.topic(sink, key_serializer="str"))
-    app.run(count=windows, timeout=30)
+    app.run()

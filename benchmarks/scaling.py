@@ -4,8 +4,7 @@ import subprocess
 from dataclasses import replace
 from pathlib import Path
 
-from benchmarks.streaming import fill
-from benchmarks.tools import generated, peak_mb, row, timed
+from benchmarks.tools import fill, generated, peak_mb, row, timed
 from city.generator import Blueprint
 from schemas.hours import WEEK_HOURS
 from schemas.settings import Cadence, ModelSettings

@@ -1,44 +1,44 @@
 """the aggregator against a Faust agent that only decodes, and against Quix Streams."""
 
 import json
-import subprocess
+import multiprocessing
+import os
+import signal
 import time
 import uuid
+from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
-from kafka import KafkaConsumer
+from kafka import KafkaConsumer, TopicPartition
 
 from benchmarks import rivals
-from benchmarks.tools import apart, generated, row, timed
+from benchmarks.tools import fill, generated, row, timed
 from city.call_log import CallLog
 from city.generator import Blueprint
 from city.model import City
+from services import workers
 from services.drivers import AggregatorDriver
-from services.feeder import Feeder
+from streams.address import Address
 from streams.kafka_log import KafkaLog, topic_name
-from streams.log import EventLog
 from streams.sqlite_log import SqliteLog
-from tests.processes import MOVEUP, eventually, kafka_broker, running
+from tests.processes import kafka_broker
 
-CALLS = 40_000
-ROUNDS = 5
+RATES = (5, 14, 150)  # Calls an hour: Virginia Beach, Austin, a very large city.
+CALLS = 50_000
+ROUNDS = 3
+TURN_S = 0.3
+
+Span = tuple[float, float]
 
 
 def run(scratch: Path) -> None:
-    row(
-        "Calls an hour",
-        "Faust, decoding",
-        "Faust aggregator",
-        "Quix Streams",
-        "Embedded",
-        "Faust/decoding",
-        "Faust/Quix",
-        "Embedded/Quix",
-    )
-    for rate in (5, 14, 150):  # Virginia Beach, Austin, a very large city. Fewer calls a window is harder.
+    contenders = ("Faust, decoding", "Faust aggregator", "Quix Streams", "Embedded")
+    row("Calls an hour", *contenders, "Faust/decoding", "Faust/Quix", "Embedded/Quix")
+    for rate in RATES:
         folder = scratch / f"city{rate}"
         city, calls = generated(Blueprint(calls_per_hour=rate, days=CALLS // (24 * rate)), folder)
         rounds = []
@@ -46,7 +46,7 @@ def run(scratch: Path) -> None:
             with kafka_broker(scratch / f"broker{rate}-{number}") as broker:
                 rounds.append(_round(city, calls, folder, broker))
         bare, faust, quix, embedded = rates = len(calls.calls) / np.array(rounds).T
-        ratios = (faust / bare, faust / quix, embedded / quix)  # Within a round, since the machine's speed drifts.
+        ratios = (faust / bare, faust / quix, embedded / quix)
         row(
             rate,
             *(f"{np.median(values):,.0f}" for values in rates),
@@ -62,36 +62,56 @@ def _round(city: City, calls: CallLog, folder: Path, broker: str) -> list[float]
         driver = AggregatorDriver(city, log)
         embedded, _ = timed(lambda: list(iter(lambda: driver.step(0), False)))
         windows = [json.loads(record.message)["counts"] for record in log.scan("demand")]
+    busy = [counts for counts in windows if counts]  # Quix publishes no zeros.
 
-    source, quix_sink = topic_name(run, "calls"), f"{run}.quix"
+    # Quix writes to the otherwise unused topic `units`.
+    source, sink, report = topic_name(run, "calls"), topic_name(run, "units"), folder / f"{run}.txt"
     with KafkaLog(broker, city.name, run) as log:
         fill(city, log, calls)
-        bare = apart(rivals.faust_decoding, broker, source, log.end("calls"))
-        with running(
-            *MOVEUP, "worker", "aggregator", folder, "--broker", broker, "--run", run, stderr=subprocess.DEVNULL
-        ):
-            eventually(lambda: time.sleep(0.5) or log.end("demand") == len(windows))  # Asking often would slow it.
-    busy = [counts for counts in windows if counts]  # Quix publishes no zeros.
-    apart(rivals.quix_counting, broker, source, quix_sink, len(busy), folder / run)
-    assert bare is not None
-    return [
-        bare,
+        turns = _take_turns(
+            (partial(rivals.faust_decoding, broker, source, log.end("calls"), report), report.exists),
+            (
+                partial(workers.aggregate, city, Address(folder, city.name, run, broker)),
+                lambda: log.end("demand") == len(windows),
+            ),
+            (partial(rivals.quix_counting, broker, source, sink, folder / run), lambda: log.end("units") == len(busy)),
+        )
+    spans = [
+        tuple(map(float, report.read_text().split())),
         _span(broker, topic_name(run, "demand"), "counts", windows),
-        _span(broker, quix_sink, "value", busy),
-        embedded,
+        _span(broker, sink, "value", busy),
     ]
+    return [
+        sum(max(0, min(last, end) - max(first, start)) for start, end in own)
+        for (first, last), own in zip(spans, turns, strict=True)
+    ] + [embedded]
 
 
-def fill(city: City, log: EventLog, calls: CallLog) -> None:
-    feeder = Feeder(city, log, calls, None)
-    while feeder.step():
-        pass
+def _take_turns(*contenders: tuple[Callable[[], None], Callable[[], bool]]) -> list[list[Span]]:
+    """Each is a job and a test that it is done. They get the machine in short turns, since its speed drifts."""
+    processes = [multiprocessing.get_context("spawn").Process(target=job) for job, _ in contenders]
+    turns: list[list[Span]] = [[] for _ in contenders]
+    try:
+        for process in processes:
+            process.start()
+            os.kill(process.pid, signal.SIGSTOP)
+        while going := [number for number, (_, done) in enumerate(contenders) if not done()]:
+            for number in going:
+                assert processes[number].is_alive() and len(turns[number]) < 1000
+                start = time.time()
+                os.kill(processes[number].pid, signal.SIGCONT)
+                time.sleep(TURN_S)
+                os.kill(processes[number].pid, signal.SIGSTOP)
+                turns[number].append((start, time.time()))
+    finally:
+        for process in processes:
+            process.kill()
+    return turns
 
 
-def _span(broker: str, topic: str, field: str, expected: list[dict[str, int]]) -> float:
-    with closing(
-        KafkaConsumer(topic, bootstrap_servers=broker, auto_offset_reset="earliest", consumer_timeout_ms=20_000)
-    ) as consumer:
+def _span(broker: str, topic: str, field: str, expected: list[dict[str, int]]) -> Span:
+    with closing(KafkaConsumer(bootstrap_servers=broker, auto_offset_reset="earliest")) as consumer:
+        consumer.assign([TopicPartition(topic, 0)])
         records = list(islice(consumer, len(expected)))
     assert [json.loads(record.value)[field] for record in records] == expected, f"{topic} has other counts"
-    return float(records[-1].timestamp - records[0].timestamp) / 1000
+    return records[0].timestamp / 1000, records[-1].timestamp / 1000

@@ -17,6 +17,8 @@ from city.model import City
 from city.reading.calls import ReadOptions
 from replay.task import Task
 from schemas.settings import ModelSettings
+from services.feeder import Feeder
+from streams.log import EventLog
 from tests.shared_data import DATA, shared_city, shared_past
 
 T = TypeVar("T")
@@ -63,3 +65,9 @@ def peak_mb(pid: int) -> float:
     """Of a running process, on Linux. 0 once it has ended."""
     lines = Path(f"/proc/{pid}/status").read_text().splitlines()
     return sum(int(line.split()[1]) for line in lines if line.startswith("VmHWM")) / 1024
+
+
+def fill(city: City, log: EventLog, calls: CallLog) -> None:
+    feeder = Feeder(city, log, calls, None)
+    while feeder.step():
+        pass

@@ -6,6 +6,7 @@ given a partition folds it again from the log.
 """
 
 import asyncio
+import gc
 import hashlib
 import logging
 import signal
@@ -126,6 +127,9 @@ def faust_app(group: str, broker: str, instance: str | None = None) -> Iterator[
     """Must be entered in the event loop that will run it."""
     for chatty in ("faust", "aiokafka", "mode"):
         logging.getLogger(chatty).setLevel(logging.CRITICAL)
+    # Events that wait for their ack keep waking the garbage collector, which cost a fifth of the rate.
+    gc.freeze()
+    gc.set_threshold(50_000)
     with tempfile.TemporaryDirectory(prefix="moveup-faust-") as scratch:
         yield faust.App(
             group,
