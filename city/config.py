@@ -3,6 +3,8 @@
 import json
 import re
 import tomllib
+import unicodedata
+import zlib
 from pathlib import Path
 from typing import Annotated
 from zoneinfo import ZoneInfo, available_timezones
@@ -17,6 +19,14 @@ from schemas.periods import DEFAULT_PERIODS, Period, check_week
 CONFIG = "city.toml"
 FORMAT = 1
 NAME = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$"
+_KINDS = {
+    "float": "a number",
+    "int": "a whole number",
+    "str": "text in quotes",
+    "bool": "true or false",
+    "object": "a table",
+    "array": "a list",
+}
 
 
 class Section(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -60,7 +70,10 @@ def time_zone(name: str) -> ZoneInfo:
 
 def city_name(folder: Path) -> str:
     """The folder's name, in the characters that a Kafka key, a group id and a metric label all take."""
-    return re.sub(r"[^A-Za-z0-9_-]+", "-", folder.resolve().name).strip("-_")[:64] or "city"
+    letters = "".join(c for c in unicodedata.normalize("NFKD", folder.resolve().name) if not unicodedata.combining(c))
+    name = re.sub(r"[^A-Za-z0-9_-]+", "-", letters).strip("-_")[:56] or "city"
+    # Two names in another script must not share a key.
+    return name if letters.isascii() else f"{name}-{zlib.crc32(letters.encode(errors='replace')):07x}"[:64]
 
 
 def city_config(folder: Path) -> Config:
@@ -76,10 +89,28 @@ def city_config(folder: Path) -> Config:
         time_zone(config.timezone)
         check_week(config.periods)
     except (tomllib.TOMLDecodeError, msgspec.ValidationError) as error:
-        raise UserError(f"{path}: {str(error).replace('`$.', '`')}. Correct that line.") from None
+        raise UserError(f"{path}: {_in_plain_words(error)}. Correct the file.") from None
     except UserError as error:
         raise UserError(f"{path}: {error}") from None
     return config
+
+
+def _in_plain_words(error: Exception) -> str:
+    text = str(error)
+    for pattern, words in (
+        (r"Expected `str` matching regex .*", "Expected up to 64 letters, digits, - and _ - at `$.name`"),
+        (r"Object missing required field", "it lacks the setting"),
+        (r"Object contains unknown field", "Moveup knows no setting"),
+        (r"Expected (.*) - at `\$\.(.*)`", r"`\2` must be \1"),
+        (r" - at `\$\.", " in `"),
+        (r"`(float|int|str|bool|object|array)( \| null)?`", lambda found: _KINDS[found[1]]),
+        (r", got", ", not"),
+        (r">= (\S+?)(\.0)?$", r"of \1 or more"),
+        (r"<= (\S+?)(\.0)?$", r"up to \1"),
+        (r"> (\S+?)(\.0)?$", r"above \1"),
+    ):
+        text = re.sub(pattern, words, text)
+    return text
 
 
 def config_text(config: Config) -> str:

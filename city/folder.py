@@ -9,8 +9,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+from msgspec.structs import asdict
 
-from city.config import CONFIG, city_config, config_text
+from city.config import CONFIG, Config, city_config, config_text
 from city.model import City, drive_minutes
 from city.places import Places
 from city.reading.places import read_neighbours, read_places
@@ -33,11 +34,16 @@ def load_city(folder: Path) -> City:
 
 
 def digest(city: City) -> str:
-    """Changes whenever something that bears on a result does."""
+    """Changes whenever something that bears on a result does.
+
+    Settings at their defaults are left out, so that adding one does not stop stored runs from resuming.
+    """
+    usual = Config(name="", timezone="")
+    chosen = {name: value for name, value in asdict(city.config).items() if value != getattr(usual, name)}
     tables = [city.stations.ids, city.regions.ids, city.travel.tolist(), city.neighbours.tolist()]
     more = (city.transfers, city.stations.capacity, city.stations.cost)
     tables += [array.tolist() for array in more if array is not None]
-    return hashlib.sha256(encode([city.config, *tables])).hexdigest()
+    return hashlib.sha256(encode([chosen, *tables])).hexdigest()
 
 
 def check_free(folder: Path) -> None:

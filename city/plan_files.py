@@ -1,7 +1,6 @@
 """Plans from files: what `moveup plan --json` printed, a plan event, or a table station,units."""
 
 from pathlib import Path
-from typing import Annotated
 
 import msgspec
 
@@ -9,11 +8,12 @@ from city.model import City
 from city.reading.plans import read_deployment
 from city.reading.text import read_text
 from city.schedule import Schedule
+from schemas.arrays import Ints
 from schemas.errors import UserError
 from schemas.periods import Period, check_week
 from schemas.settings import MAX_FLEET
 
-_Deployment = dict[str, Annotated[int, msgspec.Meta(ge=0, le=MAX_FLEET)]]
+_Deployment = dict[str, float]
 
 
 class _PeriodPlan(Period, frozen=True, kw_only=True, forbid_unknown_fields=False):
@@ -23,6 +23,7 @@ class _PeriodPlan(Period, frozen=True, kw_only=True, forbid_unknown_fields=False
 class _PlanFile(msgspec.Struct):
     deployment: _Deployment
     periods: tuple[_PeriodPlan, ...] = ()
+    status: object = None
 
 
 def read_plan(path: Path, city: City) -> Schedule:
@@ -41,13 +42,22 @@ def read_plan(path: Path, city: City) -> Schedule:
 def _from_json(path: Path, text: str, city: City) -> Schedule:
     try:
         plan = msgspec.json.decode(text, type=_PlanFile)
+        if plan.status == "waiting":
+            raise UserError("the planner was still waiting for history here. Use one of its later answers.")
         if not plan.periods:
-            return Schedule.static(city.units(plan.deployment))
+            return Schedule.static(_units(plan.deployment, city))
         check_week(plan.periods)
-        return Schedule(tuple((period, city.units(period.deployment)) for period in plan.periods))
+        return Schedule(tuple((period, _units(period.deployment, city)) for period in plan.periods))
     except (msgspec.DecodeError, RecursionError) as error:
         raise UserError(
             f"{path} is not a plan: {error}. Use what `moveup plan --json` printed, or a table station,units."
         ) from None
     except UserError as error:
         raise UserError(f"{path}: {error}") from None
+
+
+def _units(deployment: _Deployment, city: City) -> Ints:
+    for station, units in deployment.items():
+        if not (units.is_integer() and 0 <= units <= MAX_FLEET):
+            raise UserError(f'"{station}" has {units:g} units. Give it a whole number from 0 to {MAX_FLEET}.')
+    return city.units({station: int(units) for station, units in deployment.items()})

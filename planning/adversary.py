@@ -1,13 +1,14 @@
-"""The robust model's adversary: the hour in the uncertainty set that costs a deployment most."""
+"""The robust model's exact adversary: the hour in the uncertainty set that costs a deployment most."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from scipy import sparse
 
 from planning.program import Program
 from planning.uncertainty import UncertaintySet
-from schemas.arrays import Ints
+from schemas.arrays import Bools, Ints
 
 # Measured on Austin: these halve the time of a proof.
 TUNING = (
@@ -16,50 +17,82 @@ TUNING = (
 )
 
 
-def worst_hour(
-    losses: Ints, miss: int, possible: UncertaintySet, units: Ints, guess: Ints, prices: Ints, work: float
-) -> tuple[Ints, int]:
-    """The worst hour that was found, and a proven limit on the cost of any. `guess` has these `prices`.
+def worst_hours(
+    losses: Ints, miss: int, possible: UncertaintySet, units: Ints, known: int, work: float
+) -> tuple[list[Ints], int]:
+    """Hours that cost more than `known`, if any are found, and a proven limit on the cost of every hour."""
+    stocked = np.flatnonzero(units)
+    losses, units = losses[stocked], units[stocked]
+    if miss > 1:
+        cases = [_gradual(losses, miss, possible, units, known)]
+    else:
+        # The proof is split on whether the fullest station is overrun, and its two cases run side by side.
+        fullest = int(np.lexsort(((losses == 0).sum(axis=1), units))[-1])
+        cases = [_all_or_nothing(losses == 0, possible, units, known, {fullest: overrun}) for overrun in (1, 0)]
 
-    With 0–1 coverage no product needs linearising. u[i] says that stocked station i is overrun, and
-    calls count only where every station that reaches them is:
+    def settle(case: tuple[Program, Ints]) -> tuple[Ints | None, float]:
+        program, d = case
+        answer = program.solve(work, TUNING)
+        if answer.values is not None:
+            return answer.values[d], -answer.bound
+        if answer.proven:
+            return None, known
+        relaxed = program.relax(work)
+        return None, math.inf if relaxed is None else -relaxed[1]
 
-        max Σ_j d[j] − Σ_i x[i] u[i]   s.t.   d[j] ≤ cap[j] u[i] where i reaches j,   d in D
+    with ThreadPoolExecutor(len(cases)) as threads:
+        hours, limits = zip(*threads.map(settle, cases), strict=True)
+    every_call = int(possible.caps[possible.groups.all(axis=1)].min(initial=possible.single.sum()))
+    return [hour for hour in hours if hour is not None], math.floor(min(max(limits), miss * every_call) + 1e-6)
+
+
+def _all_or_nothing(
+    reach: Bools, possible: UncertaintySet, units: Ints, known: int, given: dict[int, int]
+) -> tuple[Program, Ints]:
+    """u[i] says that station i is overrun. Calls count only where every station that reaches them is.
+
+    max  Σ_j d[j] − Σ_i x[i] u[i]   s.t.   d[j] ≤ cap[j] u[i] where i reaches j,   d in D
 
     The calls that i reaches are also at most their cap times u[i], which tightens the LP.
     """
-    stocked = np.flatnonzero(units)
-    losses, program = losses[stocked], Program()
-    stations, regions = np.nonzero(losses < miss)
-    least, priced = losses.min(axis=0), (losses + prices[stocked, None]).min(axis=0).clip(max=miss)
-    q = program.variables(len(stocked), 0, miss, cost=units[stocked])
-    d = program.variables(len(least), 0, possible.single, cost=-1 if miss == 1 else -least)
+    least, most = np.zeros(len(units)), np.ones(len(units))
+    least[list(given)] = most[list(given)] = list(given.values())
+    program = Program()
+    u = program.variables(len(units), least, most, cost=units)
+    d = program.variables(len(possible.single), 0, possible.single, cost=-1)
+    stations, regions = np.nonzero(reach)
+    inside = sparse.csr_array(reach).astype(np.int64) @ possible.groups.T == reach.sum(axis=1)[:, None]
+    cap = np.minimum(reach @ possible.single, np.where(inside, possible.caps, 2**31).min(axis=1, initial=2**31))
     program.require([(possible.groups, d)], at_most=possible.caps)
-    program.hint(q, prices[stocked])
-    if miss == 1:
-        reach = losses == 0
-        program.require(
-            [(1, d[regions]), (sparse.diags_array(-1.0 * possible.single[regions]), q[stations])], at_most=0
-        )
-        inside = sparse.csr_array(reach).astype(np.int64) @ possible.groups.T == reach.sum(axis=1)[:, None]
-        cap = np.minimum(reach @ possible.single, np.where(inside, possible.caps, 2**31).min(axis=1, initial=2**31))
-        program.require([(reach, d), (np.diag(-cap), q)], at_most=0)
-        program.hint(d, guess * priced)
-    else:
-        # As in `textbook`, but only for what a region's price p exceeds its nearest unit's loss by.
-        region = np.repeat(np.arange(len(least)), possible.single)
-        rank = np.arange(len(region)) - np.searchsorted(region, region)
-        extra, bits = program.variables(len(least), 0, miss - least), program.variables(len(region), 0, 1)
-        products = program.variables(len(region), 0, (miss - least)[region], cost=-1)
-        program.require([(1, extra[regions]), (-1, q[stations])], at_most=losses[stations, regions] - least[regions])
-        program.require([(1, products), (-1, extra[region])], at_most=0)
-        program.require([(1, products), (sparse.diags_array(1.0 * (least - miss)[region]), bits)], at_most=0)
-        program.require([(sparse.eye_array(len(least), format="csc")[:, region], bits), (-1, d)], 0, 0)
-        program.require([(1, bits[rank > 0]), (-1, bits[rank > 0] - 1)], at_most=0)
-        for variables, values in ((d, guess), (extra, priced - least), (bits, rank < guess[region])):
-            program.hint(variables, values)
-        program.hint(products, (priced - least)[region] * (rank < guess[region]))
-    answer = program.solve(work, TUNING)
-    every_call = int(possible.caps[possible.groups.all(axis=1)].min(initial=possible.single.sum()))
-    limit = math.floor(min(-answer.bound, miss * every_call) + 1e-6)
-    return guess if answer.values is None else answer.values[d], limit
+    program.require([(1, d[regions]), (_diagonal(-possible.single[regions]), u[stations])], at_most=0)
+    program.require([(reach, d), (_diagonal(-cap), u)], at_most=0)
+    program.require_below(-known)
+    return program, d
+
+
+def _gradual(losses: Ints, miss: int, possible: UncertaintySet, units: Ints, known: int) -> tuple[Program, Ints]:
+    """As in `textbook`, with products only for what a region's price p exceeds its least loss by.
+
+    max  Σ_j d[j] p[j] − Σ_i x[i] q[i]   s.t.   p[j] ≤ loss[i, j] + q[i],   p ≤ miss,   d in D
+    """
+    least = losses.min(axis=0)
+    stations, regions = np.nonzero(losses < miss)
+    region = np.repeat(np.arange(len(least)), possible.single)  # Of each call that there may be.
+    program = Program()
+    q = program.variables(len(units), 0, miss, cost=units)
+    d = program.variables(len(least), 0, possible.single, cost=-least)
+    extra, calls = program.variables(len(least), 0, miss - least), program.variables(len(region), 0, 1)
+    products = program.variables(len(region), 0, (miss - least)[region], cost=-1)
+    program.require([(possible.groups, d)], at_most=possible.caps)
+    program.require([(1, extra[regions]), (-1, q[stations])], at_most=losses[stations, regions] - least[regions])
+    program.require([(1, products), (-1, extra[region])], at_most=0)
+    program.require([(1, products), (_diagonal((least - miss)[region]), calls)], at_most=0)
+    program.require([(sparse.eye_array(len(least), format="csc")[:, region], calls), (-1, d)], 0, 0)
+    following = calls[1:][region[1:] == region[:-1]]
+    program.require([(1, following), (-1, following - 1)], at_most=0)
+    program.require_below(-known)
+    return program, d
+
+
+def _diagonal(values: Ints) -> object:
+    return sparse.diags_array(values.astype(float))

@@ -38,7 +38,9 @@ class Limits:
         if self.budget is not None:
             cheapest = self.cost @ self.lower if fixed else self.cost[self.upper > 0].min()
             if cheapest > self.budget + SLACK:
-                raise UserError(f"The budget is {self.budget:g}, but the cheapest plan costs {cheapest:g}.")
+                raise UserError(
+                    f"The budget is {self.budget:g}, but the cheapest plan costs {cheapest:g}. Raise --budget."
+                )
         if self.max_moves is not None and self.current is not None:
             staying = min(
                 np.minimum(self.current, self.upper).sum(),

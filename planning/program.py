@@ -50,6 +50,10 @@ class Program:
         count = block.shape[0]
         self._rows.append((np.full(count, at_least, float), np.full(count, at_most, float)))
 
+    def require_below(self, value: int) -> None:
+        """Of the objective, which must be a whole number."""
+        self.require([(self._columns[None, :, 2], np.arange(len(self._columns)))], at_most=value - 1)
+
     def hint(self, variables: Ints, values: ArrayLike) -> None:
         self._hints.update(zip(variables.tolist(), np.asarray(values, float).tolist(), strict=True))
 

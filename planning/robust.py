@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from planning.adversary import worst_hour
+from planning.adversary import worst_hours
 from planning.bad_hours import Arena, worsen
 from planning.decomposition import decompose
 from planning.flows import price_hours, region_prices
@@ -121,14 +121,15 @@ class _PossibleHours:
         return self._cut_from(hours, at)
 
     def _prove(self, units: Ints) -> bool:
-        at = units.astype(float)
-        [guess], [prices] = self._tightest(at, 1)
-        hour, self._limits[units.tobytes()] = worst_hour(
-            self._losses, self._miss, self._possible, units, guess, prices, PROOF_WORK * self._effort
+        at, known = units.astype(float), round(self.master.thetas(units)[0])
+        found, self._limits[units.tobytes()] = worst_hours(
+            self._losses, self._miss, self._possible, units, known, PROOF_WORK * self._effort
         )
-        # With every station overrun, no call is worthless, so this only fills the hour up.
-        hours = np.array([hour])
-        worsen(self._arena, at, hours, np.full((1, len(at)), self._miss), 0, False, 0)
+        if not found:
+            return False
+        # With every station overrun, no call is worthless, so this only fills the hours up.
+        hours = np.array(found)
+        worsen(self._arena, at, hours, np.full((len(hours), len(at)), self._miss), 0, False, 0)
         return self._cut_from(hours, at)
 
     def _cut_from(self, hours: Ints, at: Floats) -> bool:

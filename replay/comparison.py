@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import stdtrit
 
+from planning.limits import SLACK
 from replay.kernel import Kernel
 from replay.models import solve
 from replay.past import Past
 from replay.scoring import p90
-from replay.task import Task, station_bounds
+from replay.task import Task, limits_of, station_bounds
 from schemas.arrays import Floats, Ints
 from schemas.errors import UserError
 from schemas.events import Deployment
@@ -43,6 +44,8 @@ class Step:
 class Row:
     model: Model
     fleet: int
+    units: int
+    """Those placed, which a budget can hold below the fleet."""
     deployment: Deployment
     status: str
     late: int
@@ -77,9 +80,12 @@ class Comparison:
         share = self._share(late)
         share = replace(share, low=share.low and max(0.0, share.low), high=share.high and min(1.0, share.high))
         fewest, most = station_bounds(self._train.city, self._train.settings)
+        limits = limits_of(self._train.city, self._train.settings, None)
+        affordable = limits.cost @ units + limits.cost <= (math.inf if limits.budget is None else limits.budget + SLACK)
         return Row(
             model,
             fleet,
+            int(units.sum()),
             self._train.city.deployment(units),
             status,
             int(late.sum()),
@@ -87,7 +93,7 @@ class Comparison:
             against,
             float(responses.mean()),
             p90(responses),
-            self._step(units, +1, np.flatnonzero(units < most)),
+            self._step(units, +1, np.flatnonzero((units < most) & affordable)),
             self._step(units, -1, np.flatnonzero((units > fewest) & (units.sum() > 1))),
         )
 

@@ -52,6 +52,8 @@ class Tally:
         self.gaps: list[Gap] = []
         self.answers: Counter[str] = Counter()
         self.plans = 0
+        self.fleets: set[int] = set()
+        """The numbers of units that plans have placed."""
         self.first_plan: Plan | None = None
         self.last_answer: Plan | None = None
         self.last_window = self.last_score = -1
@@ -80,6 +82,7 @@ class Tally:
                 self.last_answer = event
                 if event.periods:
                     self.plans += 1
+                    self.fleets.update(sum(period.deployment.values()) for period in event.periods)
                     self.first_plan = self.first_plan or event
             case Reject():
                 self.rejected += 1

@@ -12,7 +12,7 @@ from schemas.errors import UserError
 from schemas.settings import MAX_FLEET, Model
 from services.cli import output
 from services.cli.model_options import ModelChoices
-from services.cli.options import Current, Folder, Hours, Json, Logs, Reading, Service, number_or, panel
+from services.cli.options import Current, Folder, Hours, Json, Logs, Reading, Service, check_target, number_or, panel
 
 if TYPE_CHECKING:
     from replay.past import Past
@@ -52,10 +52,7 @@ def compare(
     settings, models, on_time = choices.settings(names, fleets[-1]), cast(list[Model], names), _share(target)
     if test and split:
         raise UserError("--test and --split both say what to score on. Drop one.")
-    if csv and (
-        csv.is_dir() or not csv.parent.is_dir() or csv.resolve() in [path.resolve() for path in (*logs, *(test or ()))]
-    ):
-        raise UserError(f"--csv is {csv}. Name a file in a folder that exists, and not one of the logs.")
+    check_target("--csv", csv, folder, [*logs, *(test or ()), current])
     inputs = Inputs.load(folder, logs, reading)
     train = inputs.past(period, settings.seed)
     if test:
@@ -118,6 +115,7 @@ def _split(past: "Past", split: datetime | None) -> tuple["Past", "Past"]:
         first, last = (date.fromordinal(day) for day in past.day[[0, -1]])
         raise UserError(
             f"The log runs from {first} to {last}, which leaves no calls to "
-            f"{'score on' if len(train.row) else 'plan from'}. Pass a --split within it, or a longer log."
+            f"{'score on' if len(train.row) else 'plan from'}. Pass "
+            f"{'a --split within it, or ' * (first < last)}a longer log."
         )
     return train, test

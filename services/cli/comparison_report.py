@@ -6,7 +6,7 @@ from pathlib import Path
 
 from city.folder import write_table
 from city.model import City
-from replay.comparison import CONFIDENCE, Row, Share
+from replay.comparison import CONFIDENCE, FARTHEST_FLEET, Row, Share
 from replay.past import Past
 from schemas.settings import Model
 from services.cli import output
@@ -45,7 +45,7 @@ def show(found: Findings, city: City) -> None:
         [
             (
                 row.model,
-                row.fleet,
+                row.units if row.units == row.fleet else f"{row.units} of {row.fleet}",
                 _percent(row.late_fraction),
                 _percent(row.against_reference, "+"),
                 f"{row.mean_response_minutes:.2f}",
@@ -56,7 +56,8 @@ def show(found: Findings, city: City) -> None:
     )
     output.say(
         "",
-        f"± is a {CONFIDENCE:.0%} interval. Differences are in percentage points, paired by day.",
+        f"± is a {CONFIDENCE:.0%} interval. " * (found.test.days > 1)
+        + "Differences are in percentage points, paired by day.",
         *found.impossible,
         "",
     )
@@ -67,11 +68,16 @@ def show(found: Findings, city: City) -> None:
         ):
             if step and row.model == found.reference:
                 output.say(
-                    f"With {row.fleet}: {question} {step.station} (late: {_percent(step.late_change, '+')} points)."
+                    f"With {row.units}: {question} {step.station} (late: {_percent(step.late_change, '+')} points)."
                 )
     if found.target is not None:
         needs = ", ".join(f"{model} {units or 'no fleet found'}" for model, units in found.fewest_units.items())
         output.say(f"Fewest units for {found.target * 100:g}% on time: {needs}.")
+        if None in found.fewest_units.values():
+            output.say(
+                f"The search stops at {FARTHEST_FLEET} times the largest --fleet, at the limits on a plan, "
+                "or where too many calls lie beyond every station's reach."
+            )
 
 
 def _percent(share: Share | None, sign: str = "") -> str:
@@ -87,6 +93,7 @@ def write_csv(found: Findings, city: City, path: Path) -> None:
             "city": city.label,
             "model": row.model,
             "fleet": row.fleet,
+            "units": row.units,
             "calls": found.test.calls,
             "late": row.late,
         }

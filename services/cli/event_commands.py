@@ -1,5 +1,7 @@
 """`events` and `plans`."""
 
+import os
+import select
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -46,11 +48,14 @@ def events(
             except (BadEvent, NewerEvent) as error:
                 output.note(f"Skipped offset {offset}: {error}")
 
-    for event in (event for _, event in Sieve(kind).sift(records)) if kind else inputs():
-        sys.stdout.buffer.write(encode(event) + b"\n")
-        if follow:
-            sys.stdout.buffer.flush()
-    sys.stdout.buffer.flush()
+    try:
+        for event in (event for _, event in Sieve(kind).sift(records)) if kind else inputs():
+            sys.stdout.buffer.write(encode(event) + b"\n")
+            if follow:
+                sys.stdout.buffer.flush()
+        sys.stdout.buffer.flush()
+    except BrokenPipeError:  # As after `| head`, which typer would turn into a failure.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def plans(
@@ -103,5 +108,11 @@ def _records(folder: Path, topic: Topic, run: str | None, broker: str | None, fo
             yield from log.scan(topic)
             return
         cursor = log.cursor(topic)
-        while True:
+        while not _reader_left():
             yield from cursor.poll(PATIENCE_S)
+
+
+def _reader_left() -> bool:
+    watch = select.poll()
+    watch.register(1, select.POLLERR)
+    return any(event & select.POLLERR for _, event in watch.poll(0))

@@ -1,6 +1,5 @@
 """The `moveup` command."""
 
-import os
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -58,8 +57,6 @@ def main() -> None:
         app(prog_name="moveup")
     except UserError as error:
         _fail(str(error))
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
         _fail(f"{where}{error.strerror or error}. Check the path, its permissions and the free space.")

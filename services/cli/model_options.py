@@ -85,7 +85,10 @@ def _choices(
         if name in given:
             number = number_or("auto", f"--{name.replace('_', '-')}", given[name])
             given[name] = "auto" if number is None else number
-    fixed = dict(pair("--fix", text, "s01=2") for text in given.pop("fix", ()))
+    pairs = [pair("--fix", text, "s01=2") for text in given.pop("fix", ())]
+    fixed = dict(pairs)
+    if twice := [station for station, units in pairs if fixed[station] != units]:
+        raise UserError(f'--fix gives "{twice[0]}" two different numbers of units. Keep one.')
     if wrong := [units for units in fixed.values() if not (units.isdecimal() and len(units) < 7)]:
         raise UserError(f'--fix gives "{wrong[0]}" units. Pass a whole number, as in s01=2.')
     given["fixed"] = {station: int(units) for station, units in fixed.items()}

@@ -1,6 +1,7 @@
 """Arguments and options that several commands share."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -13,6 +14,7 @@ from schemas.settings import Cadence
 from services.cli.groups import Group
 
 MAX_HOURS = 20 * 366 * DAY_HOURS
+CITY_FILES = ("city.toml", "stations.csv", "regions.csv", "hospitals.csv", "neighbours.csv", "travel.csv", "events.sqlite")
 
 Folder = Annotated[Path, Argument(metavar="CITY", help="The city's folder.", show_default=False)]
 Logs = Annotated[list[Path], Argument(metavar="LOG...", help="Call logs.", show_default=False)]
@@ -100,3 +102,15 @@ def _hours(flag: str, span: str) -> int:
     if not 1 <= hours <= MAX_HOURS:
         raise UserError(f'{flag} is "{span}". Pass whole hours, days or weeks, such as 12h, 7d or 4w, up to 20 years.')
     return hours
+
+
+def check_target(flag: str, target: Path | None, city: Path, inputs: Sequence[Path | None]) -> None:
+    """Refuse to write where a result would take the place of something that was read."""
+    if target is None:
+        return
+    if target.is_dir() or not target.parent.is_dir():
+        raise UserError(f"{flag} is {target}. Name a file in a folder that exists.")
+    if target.resolve() in [path.resolve() for path in inputs if path]:
+        raise UserError(f"{flag} is {target}, which the command reads. Name another file.")
+    if target.resolve().parent == city.resolve() and target.name.lower() in CITY_FILES:
+        raise UserError(f"{flag} is {target}, which is one of the city's own files. Name another.")

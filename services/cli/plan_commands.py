@@ -101,15 +101,13 @@ def _verdict(settings: ModelSettings, solution: "Solution") -> list[str]:
         line += ", proven optimal."
     else:
         line += f". No plan can beat {solution.bound:.6g}; a higher --effort narrows the gap."
-    chosen = [
-        name
-        for name in ("alpha", "busy_fraction")
-        if solution.pedigree.get("cross_validation") and name in solution.pedigree
-    ]
-    return [
-        line,
-        *(f"Cross-validation chose --{name.replace('_', '-')} {solution.pedigree[name]}." for name in chosen),
-    ]
+    lines = [line]
+    if settings.model == "malp" and not solution.objective:
+        lines.append("No region can have enough units in reach. Lower --reliability or --busy-fraction, or add units.")
+    for name in {"alpha", "busy_fraction"} & solution.pedigree.keys():
+        how = "Cross-validation chose" if solution.pedigree["cross_validation"] else "Too few days to choose, so with"
+        lines.append(f"{how} --{name.replace('_', '-')} {solution.pedigree[name]}.")
+    return lines
 
 
 def score(

@@ -68,8 +68,9 @@ def _comparison(job: Replay, tally: Tally, baseline: Path | None) -> None:
     if saved:
         share = f" ({abs(saved) / theirs.late:.0%})" if theirs.late else ""
         verdict = f"{abs(saved):,} {'fewer' if saved > 0 else 'more'} late calls{share} than {other}"
+    fewest, most = min(tally.fleets), max(tally.fleets)
     output.say(
-        f"In the simulator, {output.count(job.settings.fleet, 'unit')} reach "
+        f"In the simulator, {f'{fewest} to ' * (fewest < most)}{output.count(most, 'unit')} reach "
         f"{1 - ours.late / ours.calls:.1%} of calls within {threshold:g} minutes.",
         f"Re-planning gives {verdict}.",
         "",
@@ -90,5 +91,5 @@ def _comparison(job: Replay, tally: Tally, baseline: Path | None) -> None:
         f"{output.count(ours.calls, 'call')} scored. Not scored: {tally.unscored:,} before the first plan, "
         f"on {output.day(tally.first_plan.effective_from)}.",
     )
-    if job.baseline and (fleets := {int(units.sum()) for _, units in job.baseline.entries}) != {job.settings.fleet}:
+    if job.baseline and (fleets := {int(units.sum()) for _, units in job.baseline.entries}) != tally.fleets:
         output.say(f"The baseline has another fleet: {' or '.join(map(str, sorted(fleets)))} units.")

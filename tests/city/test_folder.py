@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from city.config import city_config
+from city.config import city_config, city_name
 from city.folder import digest, load_city, save_city
 from schemas.errors import UserError
 from tests.tiny import tiny_city
@@ -46,13 +46,17 @@ def test_an_edited_speed_takes_effect(town):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("threshold_minutes", "treshold_minutes", "unknown field `treshold_minutes`"),
-        ("threshold_minutes = 10.0", "threshold_minutes = -1", "threshold_minutes"),
+        ("threshold_minutes", "treshold_minutes", "no setting `treshold_minutes`"),
+        ("threshold_minutes = 10.0", "threshold_minutes = -1", "`threshold_minutes` must be a number above 0. "),
+        ("mu = 3.65", "mu = 40", "`turnaround.mu` must be a number up to 7. "),
+        ("mu = 3.65", 'mu = "long"', "must be a number, not text in quotes"),
+        ('name = "town"', 'name = "our town"', "`name` must be up to 64 letters"),
+        ('name = "town"', "", "lacks the setting `name`"),
         ("threshold_minutes = 10.0", "threshold_minutes = 10,5", "line 6"),
         ("America/Chicago", "Chicago", "such as America/Chicago"),
         ("format = 1", "format = 2", "Upgrade"),
         ('hours = "8-20"', 'hours = "9-20"', "mon 08:00 is in no period"),
-        ('hours = "8-20"', 'hour = "8-20"', "unknown field `hour`"),
+        ('hours = "8-20"', 'hour = "8-20"', "no setting `hour`"),
     ],
 )
 def test_a_wrong_setting_is_named(town, old, new, cause):
@@ -60,3 +64,9 @@ def test_a_wrong_setting_is_named(town, old, new, cause):
     config.write_text(config.read_text().replace(old, new))
     with pytest.raises(UserError, match=f"city.toml.*{cause}"):
         city_config(town)
+
+
+def test_names_in_any_script_give_keys_of_their_own(tmp_path):
+    zurich, tokyo, osaka = (city_name(tmp_path / name) for name in ("Zürich", "東京", "大阪"))
+    assert zurich == "Zurich"
+    assert tokyo != osaka and tokyo.isascii()

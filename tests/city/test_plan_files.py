@@ -12,7 +12,7 @@ def read(tmp_path, text, name="plan.json"):
     return read_plan(tmp_path / name, tiny_city())
 
 
-@pytest.mark.parametrize("text", ['{"deployment": {"east": 2}, "objective": 1}', "station,units\neast,2\n"])
+@pytest.mark.parametrize("text", ['{"deployment": {"east": 2.0}, "objective": 1}', "station,units\neast,2\n"])
 def test_json_and_tables_are_told_apart_by_content(tmp_path, text):
     assert read(tmp_path, text, "plan.txt").units_at(at("08:00")).tolist() == [0, 2]
 
@@ -30,7 +30,9 @@ def test_a_plan_event_keeps_its_periods(tmp_path):
     ("text", "cause"),
     [
         ('{"deployment": {"north": 1}}', 'no station "north"'),
-        ('{"deployment": {"east": -1}}', "not a plan"),
+        ('{"deployment": {"east": -1}}', '"east" has -1 units'),
+        ('{"deployment": {"east": 1.5}}', '"east" has 1.5 units'),
+        ('{"deployment": {}, "status": "waiting"}', "still waiting"),
         ('{"deployment": {}}', "places 0 units"),
         ('{"units": 3}', "`deployment`"),
     ],

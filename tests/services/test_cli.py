@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from services.cli.main import main
-from tests.processes import moveup_json
+from tests.processes import MOVEUP, moveup_json, running
 
 
 @pytest.fixture
@@ -103,7 +103,9 @@ def test_compare_writes_the_rows_that_it_prints(cli, tmp_path):
         ("score town town/calls.csv --plan town/regions.csv", "regions.csv"),
         ("compare town town/calls.csv --fleet 5 --test town/calls.csv", "later calls"),
         ("compare town town/calls.csv --fleet 5 --split 2030-01-01", "no calls to score on"),
-        ("compare town town/calls.csv --fleet 5 --csv town/calls.csv", "not one of the logs"),
+        ("compare town town/calls.csv --fleet 5 --csv town/calls.csv", "which the command reads"),
+        ("compare town town/calls.csv --fleet 5 --csv town/travel.csv", "the city's own files"),
+        ("plan town town/calls.csv --fleet 5 --fix s1=2 --fix s1=3", "two different numbers"),
         ("replay town town/calls.csv --fleet 30 --capacity 4", "30 units, but the stations hold 24"),
         ("replay town town/calls.csv --fleet 2 --model lscp", "takes 5 units"),
         ("replay town town/calls.csv --fleet 5 --replan weekly", "--replan"),
@@ -131,3 +133,19 @@ def test_the_demo_shows_that_replanning_pays(tmp_path):
     summary = moveup_json("demo", cwd=tmp_path)
     assert summary["generated"] is True
     assert summary["late"] < 0.8 * summary["baseline"]["late"]
+
+
+def test_under_a_budget_the_units_placed_are_reported(cli):
+    limits = "--fleet 9 --budget 4 --model stochastic"
+    [row] = cli(f"compare town town/calls.csv {limits} --target off --json")["rows"]
+    assert (row["fleet"], row["units"], row["next_unit"]) == (9, 4, None)
+    assert "In the simulator, 4 units reach" in cli(f"replay town town/calls.csv {limits}")
+
+
+def test_a_reader_that_leaves_early_is_no_error(cli, town):
+    cli("replay town town/calls.csv --fleet 5 --model mclp")
+    for flags in ([], ["--follow"]):
+        with running(*MOVEUP, "events", town, "calls", *flags, stdout=subprocess.PIPE) as process:
+            process.stdout.readline()
+            process.stdout.close()
+            assert process.wait(30) == 0

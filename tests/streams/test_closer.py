@@ -126,3 +126,16 @@ def test_in_any_order_and_with_repeats_every_call_is_counted_once(data, drawn):
     counted = {(start, region): count for start, hour in latest.items() for region, count in hour.counts.items()}
     assert counted == Counter((call.time.replace(minute=0), call.region) for call in calls)
     assert Counter(hour.start for hour in closed) == {start: hour.revision + 1 for start, hour in latest.items()}
+
+
+def test_one_tick_with_a_wrong_year_does_not_stop_the_feed():
+    windows = Windows()
+    windows.apply(call("08:10"), tick("08:20"), tick("08:30", day=4000), call("08:40"))
+    assert [closed.counts for closed in windows.apply(tick("09:05"))] == [{"north": 2}]
+    assert windows.refused == []
+
+
+def test_a_tick_confirms_the_one_call_that_ends_a_long_silence():
+    windows = Windows()
+    windows.apply(*steady_calls(1), call("08:10", "south", day=60))
+    assert windows.apply(tick("09:05", day=60))[-1].counts == {"south": 1}
