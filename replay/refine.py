@@ -21,7 +21,9 @@ HOLD_OUT_ONE_IN = 4
 FEWEST_HELD_OUT = 3
 """Fewer days say nothing about noise, and are better spent on the search."""
 CALLS_A_HEAT = 150_000
-CALLS_A_SEARCH = 250_000_000
+SAMPLES_A_HEAT = 4
+"""With less, the first heat drops good moves by chance, and the search stops short."""
+CALLS_A_SEARCH = 500_000_000
 
 
 def refine(task: Task, solve: Callable[[Task], Solution]) -> Solution:
@@ -78,6 +80,7 @@ def search(judge: Judge, limits: Limits, units: Ints, effort: float) -> Ints:
     stations = len(units)
     one = np.eye(stations + 1, stations, dtype=np.int64)  # The last row is "nowhere", for adding and dropping.
     sources = stations + (limits.fewest < limits.fleet)
+    heat = max(CALLS_A_HEAT * effort, SAMPLES_A_HEAT * len(judge.calls.time))
     stop, source, unmoved = judge.work + CALLS_A_SEARCH * effort, -1, 0
     while unmoved < sources and judge.work < stop:
         source, unmoved = (source + 1) % sources, unmoved + 1
@@ -86,7 +89,7 @@ def search(judge: Judge, limits: Limits, units: Ints, effort: float) -> Ints:
         allowed = limits.allows_one_more(rest)
         allowed[source] = False
         if allowed.any():
-            challenger = judge.best(rest + one[allowed], CALLS_A_HEAT * effort)
+            challenger = judge.best(rest + one[allowed], heat)
             new, old = judge.values(np.array([challenger, units]))
             if new < old:
                 units, unmoved = challenger, 0

@@ -14,7 +14,15 @@ from schemas.settings import Cadence
 from services.cli.groups import Group
 
 MAX_HOURS = 20 * 366 * DAY_HOURS
-CITY_FILES = ("city.toml", "stations.csv", "regions.csv", "hospitals.csv", "neighbours.csv", "travel.csv", "events.sqlite")
+CITY_FILES = (
+    "city.toml",
+    "stations.csv",
+    "regions.csv",
+    "hospitals.csv",
+    "neighbours.csv",
+    "travel.csv",
+    "events.sqlite",
+)
 
 Folder = Annotated[Path, Argument(metavar="CITY", help="The city's folder.", show_default=False)]
 Logs = Annotated[list[Path], Argument(metavar="LOG...", help="Call logs.", show_default=False)]

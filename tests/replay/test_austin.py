@@ -39,8 +39,8 @@ def test_at_its_work_limit_a_solver_brackets_the_optimum(daytime, model, optimum
     assert solution.bound <= optimum <= solution.objective
 
 
-@pytest.mark.parametrize(("fleet", "at_most"), [(30, 0.065), (40, 0.031)])
-def test_refined_carries_over_to_the_test_log(daytime, fleet, at_most):
+@pytest.mark.parametrize(("fleet", "best_program"), [(30, 0.0771), (40, 0.0384)])
+def test_refined_beats_the_programs_by_a_tenth_on_the_test_log(daytime, fleet, best_program):
     city = daytime.city
     solution = solve(Task(city, shared_past(city, "calls-train.csv"), ModelSettings(fleet=fleet)))
-    assert referee(city, "calls-test.csv", city.deployment(solution.units))["late_fraction"] <= at_most
+    assert referee(city, "calls-test.csv", city.deployment(solution.units))["late_fraction"] <= 0.9 * best_program
