@@ -14,7 +14,7 @@ from city.folder import save_city
 from city.generator import Blueprint, generate_calls, generate_city, write_calls
 from city.logs import load_log
 from city.model import City
-from city.reading.calls import ReadOptions
+from city.reading.options import ReadOptions
 from replay.task import Task
 from schemas.settings import ModelSettings
 from services.feeder import Feeder

@@ -12,7 +12,8 @@ from city.config import Config, Driving, time_zone
 from city.grid import adjacent, grid_around_stations, grid_over_calls, spacing_km
 from city.model import City, drive_minutes
 from city.places import Places
-from city.reading.calls import ReadOptions, read_calls
+from city.reading.calls import read_calls
+from city.reading.options import ReadOptions
 from city.reading.places import read_neighbours, read_places
 from city.reading.travel import read_travel
 from schemas.errors import UserError

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
+DURATIONS = ("turnaround_minutes", "handling_minutes", "turnout_minutes", "scene_minutes", "handover_minutes")
 CALLS = pl.Schema(
     {
         "id": pl.String(),
@@ -12,7 +13,8 @@ CALLS = pl.Schema(
         "lon": pl.Float64(),
         "region": pl.String(),
         "priority": pl.String(),
-        "turnaround_minutes": pl.Float64(),
+        **dict.fromkeys(DURATIONS, pl.Float64()),
+        "transported": pl.Boolean(),
         "file": pl.String(),
         "line": pl.Int64(),
     }

@@ -1,20 +1,22 @@
 """city.toml: the settings of a service area that a user may edit."""
 
-import json
 import re
 import tomllib
 import unicodedata
 import zlib
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
 import msgspec
-from msgspec import Meta, Struct
+from msgspec import Meta
 
+from city.operations import Hospital, Priority, Section, Traffic, Turnaround, check_operations
+from city.reading.options import ReadOptions
 from city.reading.text import read_text
 from schemas.errors import UserError
-from schemas.periods import DEFAULT_PERIODS, Period, check_week
+from schemas.periods import DEFAULT_PERIODS, StaffedPeriod, check_week
+from schemas.settings import Service, WhenBusy
 
 CONFIG = "city.toml"
 FORMAT = 1
@@ -29,20 +31,9 @@ _KINDS = {
 }
 
 
-class Section(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """A misspelt key is refused, since ignoring it would leave a default silently in force."""
-
-
 class Driving(Section, frozen=True, kw_only=True):
     speed_kmh: Annotated[float, Meta(ge=1, le=500)] = 45.0
     detour: Annotated[float, Meta(ge=1, le=10)] = 1.3
-
-
-class Turnaround(Section, frozen=True, kw_only=True):
-    """The defaults are Bertsimas and Ng's."""
-
-    mu: Annotated[float, Meta(ge=0, le=7)] = 3.65
-    sigma: Annotated[float, Meta(ge=0, le=2)] = 0.3
 
 
 class Config(Section, frozen=True, kw_only=True):
@@ -55,7 +46,15 @@ class Config(Section, frozen=True, kw_only=True):
     edge_km: Annotated[float, Meta(gt=0, le=1000)] = 5.0
     driving: Driving | None = None
     turnaround: Turnaround = Turnaround()
-    periods: tuple[Period, ...] = DEFAULT_PERIODS
+    periods: tuple[StaffedPeriod, ...] = DEFAULT_PERIODS
+    service: Service = "turnaround"
+    hospital: Hospital = Hospital()
+    clock: Literal["received", "dispatched"] = "received"
+    when_busy: WhenBusy = "queue"
+    shift_hours: Annotated[tuple[Annotated[int, Meta(ge=0, le=23)], ...], Meta(min_length=1)] = (8, 20)
+    priorities: tuple[Priority, ...] = ()
+    traffic: tuple[Traffic, ...] = ()
+    reading: ReadOptions = ReadOptions()
 
 
 def time_zone(name: str) -> ZoneInfo:
@@ -88,6 +87,7 @@ def city_config(folder: Path) -> Config:
         config = msgspec.convert(fields, Config)
         time_zone(config.timezone)
         check_week(config.periods)
+        check_operations(config.priorities, config.traffic)
     except (tomllib.TOMLDecodeError, msgspec.ValidationError) as error:
         raise UserError(f"{path}: {_in_plain_words(error)}. Correct the file.") from None
     except UserError as error:
@@ -110,39 +110,4 @@ def _in_plain_words(error: Exception) -> str:
         (r"> (\S+?)(\.0)?$", r"above \1"),
     ):
         text = re.sub(pattern, words, text)
-    return text
-
-
-def config_text(config: Config) -> str:
-    generated = "generated = true  # Invented by Moveup. It describes no real place.\n" * config.generated
-    periods = "".join(
-        f'  {{ name = {json.dumps(period.name)}, days = "{period.days}", hours = "{period.hours}" }},\n'
-        for period in config.periods
-    )
-    text = f"""\
-# A Moveup city. You may edit this file and the tables beside it.
-format = {config.format}
-name = "{config.name}"  # The key of its events, and its label in metrics.
-timezone = "{config.timezone}"  # Of the periods, and of log times that have no offset.
-{generated}threshold_minutes = {config.threshold_minutes}  # A call is late when wait plus drive is longer.
-grace_minutes = {config.grace_minutes}  # An hour stays open this long for calls that are on their way.
-edge_km = {config.edge_km}  # A call farther than this from every region's centre is rejected.
-
-# The planner makes one deployment for each period.
-periods = [
-{periods}]
-
-# Minutes from reaching a call to being free again, where a log has no turnaround_minutes.
-# Lognormal: mu and sigma are those of the logarithm.
-[turnaround]
-mu = {config.turnaround.mu}
-sigma = {config.turnaround.sigma}
-"""
-    if config.driving:
-        text += f"""
-# Drive time = straight-line distance x detour / speed. A travel.csv in this folder takes its place.
-[driving]
-speed_kmh = {config.driving.speed_kmh}
-detour = {config.driving.detour}
-"""
     return text

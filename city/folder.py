@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import asdict
 
-from city.config import CONFIG, Config, city_config, config_text
+from city.config import CONFIG, Config, city_config
+from city.config_text import config_text
 from city.model import City, drive_minutes
 from city.places import Places
 from city.reading.places import read_neighbours, read_places
@@ -41,7 +42,8 @@ def digest(city: City) -> str:
     usual = Config(name="", timezone="")
     chosen = {name: value for name, value in asdict(city.config).items() if value != getattr(usual, name)}
     tables = [city.stations.ids, city.regions.ids, city.travel.tolist(), city.neighbours.tolist()]
-    more = (city.transfers, city.stations.capacity, city.stations.cost)
+    positions = [places.lat_lon for places in (city.stations, city.regions, city.hospitals) if places]
+    more = (*positions, city.stations.capacity, city.stations.cost)
     tables += [array.tolist() for array in more if array is not None]
     return hashlib.sha256(encode([chosen, *tables])).hexdigest()
 

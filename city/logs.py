@@ -7,14 +7,15 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from city.call_log import CallLog
+from city.call_log import DURATIONS, CallLog
 from city.gaps import GapFinder
 from city.locator import Locator
 from city.model import City
-from city.reading.calls import ReadOptions, read_calls
+from city.reading.calls import read_calls
+from city.reading.options import ReadOptions
 from schemas.arrays import Ints
 from schemas.errors import UserError
-from schemas.events import MAX_TEXT, MAX_TURNAROUND_MINUTES, Call, Gap
+from schemas.events import MAX_TEXT, MAX_TURNAROUND_MINUTES, Call, Gap, Parts
 from schemas.hours import HOUR_S, local, start_of
 
 STRAY_DAYS = 180
@@ -24,13 +25,13 @@ ENOUGH_TO_JUDGE = 20
 
 def load_log(city: City, paths: Sequence[Path], options: ReadOptions) -> CallLog:
     """Every call that is left has one of the city's regions, and makes a valid event."""
-    log = Locator(city).locate(read_calls(paths, city.zone, options))
+    log = Locator(city).locate(read_calls(paths, city.zone, options.over(city.config.reading)))
     too_long = pl.max_horizontal(pl.col("id", "priority").str.len_chars()) > MAX_TEXT
     log = log.rejecting(
         pl.when(too_long)
         .then(pl.lit(f"the id or the priority is longer than {MAX_TEXT} characters"))
-        .when(pl.col("turnaround_minutes") > MAX_TURNAROUND_MINUTES)
-        .then(pl.lit("the turnaround is longer than a week"))
+        .when(pl.max_horizontal(DURATIONS) > MAX_TURNAROUND_MINUTES)
+        .then(pl.lit("the turnaround, or a part of it, is longer than a week"))
     )
     if log.calls.is_empty():
         reason = log.rejects["reason"].mode().sort()[0]
@@ -55,8 +56,10 @@ def _without_stray_dates(log: CallLog) -> CallLog:
 
 def call_events(log: CallLog) -> Iterator[Call]:
     fields = [name for name in log.calls.columns if name in Call.__struct_fields__]
-    for row in log.calls.select(fields).iter_rows(named=True):
-        yield Call(**row)
+    parts = [name for name in Parts.__struct_fields__ if log.calls[name].count()]
+    for row in log.calls.select(*fields, *parts).iter_rows(named=True):
+        given = {name: value for name in parts if (value := row.pop(name)) is not None}
+        yield Call(**row, parts=Parts(**given) if given else None)
 
 
 def call_hours(log: CallLog) -> Ints:

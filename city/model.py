@@ -9,6 +9,8 @@ import numpy as np
 
 from city.config import Config, Driving
 from city.geometry import distances_km
+from city.legs import Legs, fit_legs
+from city.operations import OTHER, spelling_of
 from city.places import Places
 from schemas.arrays import Bools, Floats, Ints
 from schemas.errors import UserError
@@ -54,23 +56,21 @@ class City:
         return [self.regions.ids[region] for region in np.flatnonzero(~self.reach.any(axis=0))]
 
     @cached_property
-    def transfers(self) -> Floats:
-        """Minutes from each station to each other one, which no travel table gives.
+    def legs(self) -> Legs:
+        return fit_legs(self.stations, self.regions, self.hospitals, self.travel)
 
-        With positions, a straight line fitted to the table turns distance into minutes.
-        Without, the drive goes by way of the region that makes it shortest.
-        """
-        minutes = np.array([(row + self.travel).min(axis=1) for row in self.travel])
-        if self.stations.lat_lon is not None and self.regions.lat_lon is not None:
-            km = distances_km(self.stations.lat_lon, self.regions.lat_lon).ravel()
-            usual = self.travel.ravel() < 600  # Routers mark pairs without a road by a huge time.
-            if usual.any() and np.ptp(km[usual]) > 0:
-                per_km, fixed = np.polyfit(km[usual], self.travel.ravel()[usual], 1)
-                if per_km > 0:
-                    between = distances_km(self.stations.lat_lon, self.stations.lat_lon)
-                    minutes = (fixed + per_km * between).clip(0)
-        np.fill_diagonal(minutes, 0)
-        return minutes.round(3)
+    @cached_property
+    def priority_names(self) -> list[str]:
+        """In the order of the queue."""
+        return [*(priority.name for priority in self.config.priorities), OTHER]
+
+    def priority_of(self, logged: str | int | None) -> int:
+        """A position in `priority_names`."""
+        return self._priorities.get("" if logged is None else spelling_of(logged), len(self.config.priorities))
+
+    @cached_property
+    def _priorities(self) -> dict[str, int]:
+        return {text: rank for rank, priority in enumerate(self.config.priorities) for text in priority.spellings}
 
     def units(self, deployment: Deployment) -> Ints:
         """A deployment as units at each station."""

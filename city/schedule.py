@@ -1,12 +1,17 @@
 """A deployment for every hour of the week."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
+
+import numpy as np
 
 from city.model import City
 from schemas.arrays import Ints
 from schemas.events import Plan
-from schemas.periods import Period
+from schemas.hours import WEEK_HOURS
+from schemas.periods import Period, slot_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,4 +30,24 @@ class Schedule:
         return cls(entries) if entries else None
 
     def units_at(self, wall: datetime) -> Ints:
-        return next(units for period, units in self.entries if period.holds(wall))
+        return self.entries[int(self.entry_of_slot[slot_of(wall)])][1]
+
+    @cached_property
+    def entry_of_slot(self) -> Ints:
+        """For each hour of the week."""
+        entries = np.zeros(WEEK_HOURS, np.int64)
+        for number, (period, _) in enumerate(self.entries):
+            entries[list(period.slots)] = number
+        return entries
+
+    @cached_property
+    def fleet_of_slot(self) -> Ints:
+        fleets: Ints = np.array([units.sum() for _, units in self.entries])[self.entry_of_slot]
+        return fleets
+
+    @property
+    def fullest(self) -> Ints:
+        return self.entries[int(self.entry_of_slot[self.fleet_of_slot.argmax()])][1]
+
+    def changed(self, change: Callable[[Ints], Ints]) -> "Schedule":
+        return Schedule(tuple((period, change(units)) for period, units in self.entries))

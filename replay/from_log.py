@@ -1,25 +1,41 @@
 """A call log as the models and the simulators take it."""
 
 import numpy as np
+import polars as pl
 
-from city.call_log import CallLog
+from city.call_log import DURATIONS, CallLog
 from city.logs import Span, call_hours, call_regions
 from city.model import City
+from replay.needs import Needs, chances, draw_needs
 from replay.past import Past
-from replay.turnaround import turnaround_minutes
 from schemas.arrays import Floats
-from schemas.hours import HOUR_S, start_of
+from schemas.hours import HOUR_S
 from schemas.periods import Period
+from schemas.settings import Service
 
 
-def turnarounds(log: CallLog, city: City, seed: int) -> Floats:
-    calls = log.calls.select("id", "turnaround_minutes").iter_rows()
-    return np.fromiter((turnaround_minutes(call, given, city.config.turnaround, seed) for call, given in calls), float)
+def service_for(log: CallLog, city: City) -> Service:
+    """The default: a log's own turnarounds are used as given."""
+    return "turnaround" if log.calls["turnaround_minutes"].count() else city.config.service
 
 
-def past_of(log: CallLog, city: City, span: Span, period: Period, seed: int) -> Past:
+def logged_parts(log: CallLog) -> dict[str, Floats]:
+    columns = (log.calls[name] for name in (*DURATIONS, "transported"))
+    return {column.name: column.cast(pl.Float64).to_numpy() for column in columns if column.count()}
+
+
+def needs_of(log: CallLog, city: City, service: Service, seed: int) -> Needs:
+    ranks = {text: city.priority_of(text) for text in log.calls["priority"].unique()}
+    priority = np.array([ranks[text] for text in log.calls["priority"]], np.int64)
+    return draw_needs(city, service, priority, chances(log.calls["id"], seed), logged_parts(log))
+
+
+def minutes_into_hour(log: CallLog) -> Floats:
+    minutes: Floats = log.calls["time"].dt.epoch("us").to_numpy() % (HOUR_S * 10**6) / 6e7
+    return minutes
+
+
+def past_of(log: CallLog, city: City, span: Span, period: Period, seed: int, service: Service = "turnaround") -> Past:
     """The observed hours of a period, and their calls."""
-    minute = log.calls["time"].dt.epoch("us").to_numpy() % (HOUR_S * 10**6) / 6e7
-    row = np.searchsorted(span.observed, call_hours(log))
-    past = Past.of(city, span.observed, row, call_regions(log, city), minute, turnarounds(log, city, seed))
-    return past.only(np.array([period.holds(start_of(hour).astimezone(city.zone)) for hour in span.observed.tolist()]))
+    row, needs = np.searchsorted(span.observed, call_hours(log)), needs_of(log, city, service, seed)
+    return Past.of(city, span.observed, row, call_regions(log, city), minutes_into_hour(log), needs).during(period)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from replay.calls import Calls
 from replay.kernel import Kernel
-from replay.past import Calls
 from schemas.arrays import Floats, Ints
 
 RESPONSE_WEIGHT = 1e-6
@@ -46,7 +46,7 @@ class Judge:
         self._kernel, self.calls, self._source, self.risk = kernel, calls, source, risk
         self._known: dict[tuple[int, bytes], float] = {}
         self.work = 0
-        """Calls simulated so far."""
+        """Calls simulated so far, weighted by what they cost."""
 
     def late_by_day(self, units: Ints) -> Floats:
         late: Floats = self._kernel.late_by_day(units[None], self.calls)[0][0]
@@ -60,7 +60,7 @@ class Judge:
             calls = max(1, int(self.calls.day_starts[days]))
             values = self.risk.of(late) + RESPONSE_WEIGHT * minutes / calls
             self._known.update(zip((keys[number] for number in new), values.tolist(), strict=True))
-            self.work += len(new) * calls
+            self.work += len(new) * calls * self._kernel.cost
         return np.array([self._known[key] for key in keys])
 
     def best(self, candidates: Ints, calls_a_heat: float) -> Ints:

@@ -1,109 +1,98 @@
-"""The turnaround model, compiled. It gives the responses of `simulator`, call for call."""
+"""The compiled simulator. It gives the results of `simulator`, call for call."""
 
 import os
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, partial
+from typing import TypeVar
 
 import numpy as np
 
-from planning.compiled import compiled
-from replay.past import Calls
-from schemas.arrays import Floats, Ints
+from city.schedule import Schedule
+from replay.calls import Calls
+from replay.fleet_loop import Fleet, run_fleet
+from replay.plain_loop import run_plain
+from replay.policies.advice import STATIC, Policy, fresh
+from replay.roster import OFF_DUTY, posts_of, roster_changes
+from replay.trace import Trace
+from replay.world import World
+from schemas.arrays import Bools, Floats, Ints
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 CALLS_WORTH_A_THREAD = 20_000
+FLEET_LOOP_COST = 5
+"""Of a call, in calls of the plain loop."""
+
+T = TypeVar("T")
+R = TypeVar("R")
 
 
 class Kernel:
-    def __init__(self, travel: Floats, threshold: float, lose: bool = False) -> None:
-        self._order = np.ascontiguousarray(travel.T.argsort(axis=1, kind="stable"))
-        self._drives = np.ascontiguousarray(np.take_along_axis(travel.T, self._order, axis=1))
-        self._threshold, self._lose = float(threshold), lose
+    def __init__(self, world: World) -> None:
+        self.world, self._plain = world, world.plain
+        self._order = np.ascontiguousarray(world.travel.T.argsort(axis=1, kind="stable"))
+        self._drives = np.ascontiguousarray(np.take_along_axis(world.travel.T, self._order, axis=1))
+        self.cost = 1 if self._plain else FLEET_LOOP_COST
 
-    def responses(self, units: Ints, calls: Calls) -> Floats:
+    def trace(self, calls: Calls, schedule: Schedule, policy: Policy = STATIC) -> Trace:
+        changes = roster_changes(self.world.legs, schedule, calls.slots)
+        return self._trace(calls, changes, int(schedule.fullest.sum()), policy)
+
+    def responses(self, calls: Calls, schedule: Schedule) -> Floats:
+        if not self._plain or len(schedule.entries) > 1:
+            return self.trace(calls, schedule).response
         responses = np.zeros(len(calls.time))
-        self._run(units[None].copy(), calls, calls.days, responses)
+        self._run_plain(calls, calls.days, schedule.fullest[None].copy(), responses)
         return responses
+
+    def late(self, calls: Calls, responses: Floats) -> Bools:
+        return responses > self.world.thresholds[calls.needs.priority]
 
     def late_by_day(self, candidates: Ints, calls: Calls, days: int | None = None) -> tuple[Floats, Floats]:
         """For each deployment (row), its late calls on each of the first days, and its summed response."""
         days = calls.days if days is None else days
-        threads = min(CORES, len(candidates), 1 + len(candidates) * int(calls.day_starts[days]) // CALLS_WORTH_A_THREAD)
-        first, *rest = np.array_split(np.ascontiguousarray(candidates), threads)
-        others = [_pool().submit(self._run, share, calls, days, np.zeros(0)) for share in rest]
-        late, minutes = zip(
-            self._run(first, calls, days, np.zeros(0)), *(other.result() for other in others), strict=True
-        )
+        work = len(candidates) * int(calls.day_starts[days]) * self.cost
+        threads = min(CORES, len(candidates), 1 + work // CALLS_WORTH_A_THREAD)
+        run = partial(self._run_plain, calls, days) if self._plain else partial(self._run, calls.first_days(days))
+        late, minutes = zip(*in_threads(run, np.array_split(np.ascontiguousarray(candidates), threads)), strict=True)
         return np.concatenate(late), np.concatenate(minutes)
 
-    def _run(self, candidates: Ints, calls: Calls, days: int, responses: Floats) -> tuple[Floats, Floats]:
-        return _simulate(self._order, self._drives, self._threshold, self._lose, candidates, calls, days, responses)
+    def _run_plain(
+        self, calls: Calls, days: int, candidates: Ints, responses: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        threshold, lose = self.world.thresholds[0], self.world.lose
+        arrays = calls.time, calls.region, calls.needs.scene, calls.day_starts
+        wanted = np.zeros(0) if responses is None else responses
+        return run_plain(self._order, self._drives, threshold, lose, candidates, arrays, days, wanted)
+
+    def _run(self, calls: Calls, candidates: Ints) -> tuple[Floats, Floats]:
+        late, minutes = np.zeros((len(candidates), calls.days)), np.zeros(len(candidates))
+        thresholds = self.world.thresholds[calls.needs.priority]
+        days = np.flatnonzero(np.diff(calls.day_starts))
+        for number, units in enumerate(candidates):
+            response = np.full(len(calls.time), np.inf)
+            if units.any():
+                changes = np.zeros((units.sum(), 3), np.int64)
+                changes[:, 1], changes[:, 2] = OFF_DUTY, posts_of(units)
+                response = self._trace(calls, changes, len(changes), STATIC).response
+            late[number, days] = np.add.reduceat(response > thresholds, calls.day_starts[days], dtype=np.int64)
+            if np.isinf(summed := response.sum()):  # So that losing a call is no gain.
+                summed = np.where(
+                    np.isinf(response), self._drives[calls.region, -1] + calls.needs.scene, response
+                ).sum()
+            minutes[number] = summed
+        return late, minutes
+
+    def _trace(self, calls: Calls, changes: Ints, size: int, policy: Policy) -> Trace:
+        trace = Trace.blank(len(calls.time), len(calls.slots))
+        run_fleet(self.world, calls, changes, fresh(policy), Fleet.blank(size, len(self.world.thresholds)), trace)
+        return trace
+
+
+def in_threads(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    return [work(items[0])] if len(items) == 1 else list(_pool().map(work, items))
 
 
 @cache
 def _pool() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(CORES)
-
-
-@compiled
-def _simulate(
-    order: Ints,
-    drives: Floats,
-    threshold: float,
-    lose: bool,
-    candidates: Ints,
-    calls: Calls,
-    days: int,
-    responses: Floats,
-) -> tuple[Floats, Floats]:
-    """First come, first served needs no event queue: it is enough to know when each unit is next free."""
-    time, region, turnaround, day_starts = calls
-    count, stations = candidates.shape
-    late, minutes = np.zeros((count, days)), np.zeros(count)
-    soonest, first = np.zeros(stations), np.zeros(stations + 1, np.int64)
-    for candidate in range(count):
-        for station in range(stations):
-            first[station + 1] = first[station] + candidates[candidate, station]
-            soonest[station] = -np.inf if candidates[candidate, station] else np.inf
-        # Each station's units in order of when they are free; `soonest` repeats the first of them.
-        free = np.zeros(first[stations])
-        for unit in range(len(free)):
-            free[unit] = -np.inf
-        all_busy_until, summed = -np.inf, 0.0
-        for day in range(days):
-            late_today = 0
-            for call in range(day_starts[day], day_starts[day + 1]):
-                start, here, rank = time[call], region[call], 0
-                if start < all_busy_until:
-                    rank = stations
-                while rank < stations and soonest[order[here, rank]] > start:
-                    rank += 1
-                if rank == stations:
-                    if start >= all_busy_until or not lose:
-                        all_busy_until = np.inf
-                        for station in range(stations):
-                            all_busy_until = min(all_busy_until, soonest[station])
-                    if lose or all_busy_until == np.inf:
-                        late_today += 1
-                        summed += drives[here, stations - 1] + turnaround[call]  # So that losing is no gain.
-                        if len(responses):
-                            responses[call] = np.inf
-                        continue
-                    start, rank = all_busy_until, 0
-                    while soonest[order[here, rank]] > start:
-                        rank += 1
-                station, drive = order[here, rank], drives[here, rank]
-                unit, back = first[station], start + drive + turnaround[call]
-                while unit + 1 < first[station + 1] and free[unit + 1] < back:
-                    free[unit] = free[unit + 1]
-                    unit += 1
-                free[unit] = back
-                soonest[station] = free[first[station]]
-                response = start - time[call] + drive
-                late_today += response > threshold
-                summed += response
-                if len(responses):
-                    responses[call] = response
-            late[candidate, day] = late_today
-        minutes[candidate] = summed
-    return late, minutes

@@ -1,6 +1,7 @@
 """Every model, by name."""
 
 import numpy as np
+from msgspec.structs import replace
 
 from city.model import City
 from planning import covering
@@ -12,6 +13,7 @@ from replay.greedy import greedy_cvar
 from replay.refine import refine
 from replay.task import Task, limits_of
 from replay.tuning import ALPHAS, BUSY_FRACTIONS, cross_validated
+from replay.world import check_service
 from schemas.settings import ModelSettings
 
 
@@ -43,6 +45,12 @@ def solve(task: Task) -> Solution:
 
 def check_possible(city: City, settings: ModelSettings) -> None:
     """Refuse, before any demand is known, settings under which no plan exists."""
+    check_service(city, settings.service)
+    for fleet in sorted({period.on_duty(settings.fleet) for period in city.config.periods}):
+        _check_fleet(city, replace(settings, fleet=fleet))
+
+
+def _check_fleet(city: City, settings: ModelSettings) -> None:
     limits = limits_of(city, settings, None)
     if settings.model == "lscp":
         no_calls = np.zeros((1, len(city.regions)), np.int64)

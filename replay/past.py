@@ -1,27 +1,16 @@
 """The hours that a plan is made from, and days of calls drawn from them for the simulator."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from city.model import City
+from replay.calls import Calls
+from replay.needs import Needs
 from schemas.arrays import Bools, Floats, Ints
-from schemas.hours import start_of
-
-
-class Calls(NamedTuple):
-    """In time order, in minutes. Day k has the calls from `day_starts[k]` up to `day_starts[k + 1]`."""
-
-    time: Floats
-    region: Ints
-    turnaround: Floats
-    day_starts: Ints
-
-    @property
-    def days(self) -> int:
-        return len(self.day_starts) - 1
+from schemas.hours import DAY_HOURS, start_of
+from schemas.periods import Period
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,14 +26,14 @@ class Past:
     region: Ints
     minute: Floats
     """Within the hour."""
-    turnaround: Floats
+    needs: Needs
     regions: int
 
     @classmethod
-    def of(cls, city: City, hours: Ints, row: Ints, region: Ints, minute: Floats, turnaround: Floats) -> "Past":
+    def of(cls, city: City, hours: Ints, row: Ints, region: Ints, minute: Floats, needs: Needs) -> "Past":
         walls = [start_of(hour).astimezone(city.zone) for hour in hours.tolist()]
         day, clock = np.array([(wall.toordinal(), wall.hour) for wall in walls], np.int64).reshape(-1, 2).T
-        return cls(day, clock, row, region, minute, turnaround, len(city.regions))
+        return cls(day, clock, row, region, minute, needs, len(city.regions))
 
     @cached_property
     def demand(self) -> Ints:
@@ -57,30 +46,33 @@ class Past:
         """Of each hour, counting observed days from 0."""
         return np.unique(self.day, return_inverse=True)[1]
 
+    @cached_property
+    def slots(self) -> Ints:
+        """The local hour of the week, of each hour."""
+        return (self.day - 1) % 7 * DAY_HOURS + self.clock
+
     @property
     def days(self) -> int:
         return int(self.day_number.max(initial=-1)) + 1
 
     def only(self, hours: Bools) -> "Past":
         kept = hours[self.row]
-        calls = {name: getattr(self, name)[kept] for name in ("region", "minute", "turnaround")}
-        return replace(
-            self,
-            day=self.day[hours],
-            clock=self.clock[hours],
-            row=(hours.cumsum() - 1)[self.row[kept]],
-            **calls,
-        )
+        row = (hours.cumsum() - 1)[self.row[kept]]
+        needs = self.needs.take(np.flatnonzero(kept))
+        return Past(self.day[hours], self.clock[hours], row, self.region[kept], self.minute[kept], needs, self.regions)
+
+    def during(self, *periods: Period) -> "Past":
+        return self.only(np.isin(self.slots, [slot for period in periods for slot in period.slots]))
 
     def real(self) -> tuple[Calls, Ints]:
         """The calls as they came, and which of this past's days each day is."""
         starts = np.searchsorted(self.day_number[self.row], np.arange(self.days + 1))
-        return Calls(self.row * 60 + self.minute, self.region, self.turnaround, starts), np.arange(self.days)
+        return Calls.of(self.row * 60 + self.minute, self.region, self.needs, starts, self.slots), np.arange(self.days)
 
     def sampled(self, calls: int, seed: list[int], mix: float = 0) -> tuple[Calls, Ints]:
         """About this many calls, in whole rounds of the days in random order; and which day each day copies.
 
-        An hour keeps its number of calls, and each gets a fresh minute and turnaround. A share `mix` also
+        An hour keeps its number of calls, and each gets a fresh minute and needs. A share `mix` also
         takes the region of another call at that hour of the day, which blurs one-off clusters.
         """
         random = np.random.default_rng(seed)
@@ -99,4 +91,6 @@ class Past:
         region = self.region[np.where(random.random(len(copied)) < mix, peer, copied)]
         time = (row + random.random(len(row))) * 60
         order = time.argsort(kind="stable")
-        return Calls(time[order], region[order], random.choice(self.turnaround, len(row)), starts), source
+        needs = self.needs.take(random.integers(len(self.row), size=len(row)))
+        slots = self.slots[np.arange(hours.sum()) - np.repeat(hours.cumsum() - hours - first_hour[source], hours)]
+        return Calls.of(time[order], region[order], needs, starts, slots), source

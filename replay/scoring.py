@@ -1,64 +1,73 @@
-"""One plan against one whole log."""
+"""One plan and policy against one whole log."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import polars as pl
 
-from city.call_log import CallLog
-from city.logs import call_hours, call_regions
-from city.model import City
 from city.schedule import Schedule
-from replay.from_log import turnarounds
-from replay.simulator import Job, Simulator
+from replay.calls import Calls
+from replay.kernel import Kernel
+from replay.needs import NEAREST
+from replay.policies.advice import STATIC, Policy
+from replay.simulator import simulate
+from replay.timeline import Timeline
+from replay.trace import Trace
+from replay.world import World
 from schemas.arrays import Floats
-from schemas.hours import start_of
 
-CALLS_PER_REPORT = 5000
+CALLS_WORTH_COMPILING = 50_000
 
 
-@dataclass(frozen=True)
-class Result:
-    calls: int
-    late: int
-    late_fraction: float
-    mean_response_minutes: float
-    p90_response_minutes: float
+@dataclass(frozen=True, eq=False)
+class Replication:
+    calls: pl.DataFrame
+    """What each call met, in the log's order. docs/simulator.md lists the columns."""
+    ledger: Floats
 
-    @classmethod
-    def of(cls, responses: Floats, threshold: float) -> "Result":
-        late = int((responses > threshold).sum())
-        return cls(len(responses), late, late / len(responses), float(responses.mean()), p90(responses))
+
+def replicate(
+    timeline: Timeline,
+    world: World,
+    schedule: Schedule,
+    policy: Policy = STATIC,
+    seeds: range = range(1),
+) -> Iterator[Replication]:
+    small = len(timeline.hour) * len(seeds) < CALLS_WORTH_COMPILING and not policy.moves_units
+    for seed in seeds:
+        calls = timeline.calls(world.service, seed)
+        trace = simulate(world, calls, schedule, policy) if small else Kernel(world).trace(calls, schedule, policy)
+        yield Replication(_outcomes(timeline, world, calls, trace), trace.ledger[:-1])
+
+
+def _outcomes(timeline: Timeline, world: World, calls: Calls, trace: Trace) -> pl.DataFrame:
+    city, needs, served = timeline.city, calls.needs, trace.unit >= 0
+    hospital = np.where(needs.hospital == NEAREST, world.nearest_hospital[calls.region], needs.hospital)
+
+    def named(ids: tuple[str, ...], numbers: np.ndarray) -> pl.Series:
+        return pl.Series([*ids, None], dtype=pl.String).gather(np.where(served, numbers, -1))
+
+    def if_served(values: np.ndarray) -> pl.Series:
+        return pl.Series(values).set(pl.Series(~served), None)
+
+    dispatched, cleared = (np.where(served, times, 0) for times in (trace.dispatched, trace.cleared))
+    outcomes = pl.DataFrame(
+        {
+            "late": trace.response > world.thresholds[needs.priority],
+            "lost": ~served,
+            "response_minutes": if_served(trace.response),
+            "wait_minutes": if_served(dispatched - calls.time),
+            "busy_minutes": if_served(cleared - dispatched),
+            "unit": if_served(trace.unit + 1),
+            "from_station": named(city.stations.ids, trace.station),
+            "hospital": named(city.hospitals.ids if city.hospitals else (), hospital),
+            "counted_busy_minutes": timeline.counted_minutes(dispatched, cleared),
+        }
+    )
+    return outcomes[calls.received.argsort()]
 
 
 def p90(responses: Floats) -> float:
     """The shortest response that at least 90% of calls get, as contracts define it."""
     return float(np.sort(responses)[-(-9 * len(responses) // 10) - 1])
-
-
-def simulate(city: City, log: CallLog, schedule: Schedule, seed: int, done: Callable[[int], None]) -> Floats:
-    """The response to each call, in minutes."""
-    micros = log.calls["time"].dt.epoch("us").to_numpy()
-    minutes = (micros - micros[0]) / 1e6 / 60
-    regions, hours, away = call_regions(log, city), call_hours(log), turnarounds(log, city, seed)
-
-    def units_at(hour: int) -> np.ndarray:
-        return schedule.units_at(start_of(hour).astimezone(city.zone))
-
-    simulator = Simulator(city.travel, city.transfers, units_at(int(hours[0])))
-    responses: list[float] = []
-
-    def run_until(stop: int) -> None:
-        for first in range(len(responses), stop, CALLS_PER_REPORT):
-            part = slice(first, min(first + CALLS_PER_REPORT, stop))
-            jobs = list(map(Job, minutes[part].tolist(), regions[part].tolist(), away[part].tolist()))
-            responses.extend(simulator.run(jobs))
-            done(len(responses))
-
-    if len(schedule.entries) > 1:
-        for hour in range(hours[0] + 1, hours[-1] + 1):
-            if (units := units_at(hour)) is not units_at(hour - 1):
-                run_until(int(np.searchsorted(hours, hour)))
-                simulator.redeploy(hour * 60 - micros[0] / 6e7, units)
-    run_until(len(minutes))
-    return np.array(responses)

@@ -9,10 +9,12 @@ import numpy as np
 from city.model import City
 from planning.limits import Limits
 from planning.problem import Memory, Problem, Solution
+from replay.calls import Calls
 from replay.judge import Judge, Risk
 from replay.kernel import Kernel
 from replay.past import Past
-from schemas.arrays import Ints
+from replay.world import World
+from schemas.arrays import Bools, Ints
 from schemas.errors import UserError
 from schemas.settings import MAX_FLEET, ModelSettings
 
@@ -34,10 +36,12 @@ class Task:
     @cached_property
     def problem(self) -> Problem:
         city, past = self.city, self.past
-        limits, turnaround = limits_of(city, self.settings, self.current), float(past.turnaround.mean())
+        limits = limits_of(city, self.settings, self.current)
+        turnaround = float(self.world.minutes_after_arrival(past.region, past.needs).mean())
+        # The programs know one threshold and no delays, so they get those of the middle call.
         return Problem(
             city.travel,
-            city.config.threshold_minutes,
+            max(0.1, float(np.median(self.world.allowances(past.needs) / self.world.pace[past.slots[past.row]]))),
             past.demand,
             city.neighbours,
             limits,
@@ -45,14 +49,18 @@ class Task:
             turnaround,
         )
 
+    @cached_property
+    def world(self) -> World:
+        return World.of(self.city, self.settings.service)
+
     def having(self, **settings: object) -> "Task":
         return replace(self, settings=msgspec.structs.replace(self.settings, **settings))
 
     def judge(self, past: Past, purpose: int, *, fitting: bool) -> Judge:
         """Each `purpose` has draws of its own. Regions are blurred for fitting a plan, never for testing one."""
         settings, by_cvar = self.settings, self.settings.model == "cvar"
-        lose = settings.when_busy == "lose" if settings.when_busy else by_cvar
-        kernel = Kernel(self.city.travel, self.city.config.threshold_minutes, lose)
+        when_busy = settings.when_busy or ("lose" if by_cvar else None)
+        kernel = Kernel(World.of(self.city, settings.service, when_busy))
         beta = (CVAR_BETA if by_cvar else 1.0) if settings.beta is None else settings.beta
         size = int(np.clip(COPIES * len(past.row), FEWEST_CALLS, MOST_CALLS) * min(settings.effort, 10))
         days = past.real() if settings.sample == "real" else past.sampled(size, [settings.seed, purpose], MIX * fitting)
@@ -61,10 +69,9 @@ class Task:
     def solution(
         self, judge: Judge, units: Ints, pedigree: dict[str, object], memory: Memory | None = None
     ) -> Solution:
-        """Of a search on the simulator. Its bound counts only the calls that no open station reaches in time."""
+        """Of a search on the simulator. Its bound counts only the calls that no unit could reach in time."""
         calls, late = judge.calls, judge.late_by_day(units)
-        beyond = self.city.reach[self.problem.limits.upper > 0].sum(axis=0) == 0
-        certain = np.diff(np.append(0, beyond[calls.region].cumsum())[calls.day_starts]).astype(float)
+        certain = calls.by_day(self.beyond_reach(calls))
         facts = {
             "days": calls.days,
             "calls": len(calls.time),
@@ -77,6 +84,14 @@ class Task:
             {**pedigree, "simulated": facts},
             memory,
         )
+
+    def beyond_reach(self, calls: Calls) -> Bools:
+        world, legs = self.world, self.world.legs
+        nearest = world.travel[self.problem.limits.upper > 0].min(axis=0)[calls.region]
+        if world.on_the_way:  # A unit may happen to be passing, and needs no turn-out.
+            nearest = legs.least - calls.needs.turnout / world.pace.min()
+        beyond: Bools = nearest * world.pace.min() > world.allowances(calls.needs)
+        return beyond
 
 
 def limits_of(city: City, settings: ModelSettings, current: Ints | None) -> Limits:

@@ -23,7 +23,7 @@ def cross_validated(task: Task, setting: str, grid: Sequence[float], solve: Call
     def given(value: float, share: float = 1) -> Task:
         return task.having(**{setting: value}, effort=max(0.001, task.settings.effort * share))
 
-    past, kernel = task.past, Kernel(task.city.travel, task.city.config.threshold_minutes)
+    past, kernel = task.past, Kernel(task.world)
     block = past.day_number * (FOLDS + 1) // past.days
     late, calls = np.zeros(len(grid)), 0
     for fold in range(1, FOLDS + 1):

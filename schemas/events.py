@@ -14,12 +14,23 @@ MAX_TURNAROUND_MINUTES = 10_080
 
 Time = Annotated[datetime, Meta(tz=True)]
 Text = Annotated[str, Meta(min_length=1, max_length=MAX_TEXT)]
+Minutes = Annotated[float, Meta(ge=0, le=MAX_TURNAROUND_MINUTES)]
 Deployment = dict[str, int]
 PlanStatus = Literal["waiting", "changed", "unchanged", "failed"]
 
 
 class Event(Struct, frozen=True, kw_only=True, tag_field="type"):
     version: Annotated[int, Meta(ge=1, le=VERSION)] = VERSION
+
+
+class Parts(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """What a log says of the parts of a call. The hospital model draws those that it does not."""
+
+    handling_minutes: Minutes | None = None
+    turnout_minutes: Minutes | None = None
+    scene_minutes: Minutes | None = None
+    handover_minutes: Minutes | None = None
+    transported: bool | None = None
 
 
 class Call(Event, frozen=True, kw_only=True, tag="call"):
@@ -31,7 +42,8 @@ class Call(Event, frozen=True, kw_only=True, tag="call"):
     lon: Annotated[float, Meta(ge=-180, le=180)] | None = None
     region: Text | None = None
     priority: Text | int | None = None
-    turnaround_minutes: Annotated[float, Meta(ge=0, le=MAX_TURNAROUND_MINUTES)] | None = None
+    turnaround_minutes: Minutes | None = None
+    parts: Parts | None = None
 
 
 class Tick(Event, frozen=True, kw_only=True, tag="tick"):
@@ -57,6 +69,8 @@ class Window(Output, frozen=True, kw_only=True, tag="window"):
     counts: dict[str, int]
     gap_since: Time | None = None
     mean_turnaround_minutes: float | None = None
+    mean_parts: dict[str, float] | None = None
+    priorities: dict[str, int] | None = None
 
 
 class Reject(Output, frozen=True, kw_only=True, tag="reject"):
@@ -126,6 +140,7 @@ class Outcome(Struct, frozen=True, kw_only=True):
     mean_response_minutes: float | None
     p90_response_minutes: float | None
     response_minutes: tuple[float, ...]
+    lost: int = 0
 
 
 class Score(Output, frozen=True, kw_only=True, tag="score"):

@@ -4,8 +4,9 @@ import re
 from collections.abc import Sequence
 from datetime import datetime
 from functools import cache
+from typing import Annotated
 
-from msgspec import Struct
+from msgspec import Meta, Struct
 
 from schemas.errors import UserError
 
@@ -23,7 +24,28 @@ class Period(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
         _slots(self.days, self.hours)
 
     def holds(self, wall: datetime) -> bool:
-        return (wall.weekday(), wall.hour) in _slots(self.days, self.hours)
+        return slot_of(wall) in self.slots
+
+    @property
+    def slots(self) -> frozenset[int]:
+        return _slots(self.days, self.hours)
+
+
+class StaffedPeriod(Period, frozen=True, kw_only=True):
+    off_duty: Annotated[int, Meta(ge=0)] = 0
+    """How many units fewer than the fleet it has."""
+
+    def on_duty(self, fleet: int) -> int:
+        if fleet <= self.off_duty:
+            raise UserError(
+                f"{fleet} units, but city.toml takes {self.off_duty} off duty in {self.name}. Raise --fleet."
+            )
+        return fleet - self.off_duty
+
+
+def slot_of(wall: datetime) -> int:
+    """The hour of the week, from Monday 00:00."""
+    return wall.weekday() * 24 + wall.hour
 
 
 def check_week(periods: Sequence[Period]) -> None:
@@ -32,7 +54,7 @@ def check_week(periods: Sequence[Period]) -> None:
         raise UserError("Two periods have the same name. Give each its own.")
     for day, day_name in enumerate(DAYS):
         for hour in range(24):
-            names = [period.name for period in periods if (day, hour) in _slots(period.days, period.hours)]
+            names = [period.name for period in periods if day * 24 + hour in period.slots]
             if len(names) != 1:
                 raise UserError(
                     f"{day_name} {hour:02}:00 is in {' and '.join(names) or 'no period'}. "
@@ -41,8 +63,8 @@ def check_week(periods: Sequence[Period]) -> None:
 
 
 @cache
-def _slots(days: str, hours: str) -> frozenset[tuple[int, int]]:
-    return frozenset((day, hour) for day in _days(days) for hour in _hours(hours))
+def _slots(days: str, hours: str) -> frozenset[int]:
+    return frozenset(day * 24 + hour for day in _days(days) for hour in _hours(hours))
 
 
 def _days(text: str) -> list[int]:
@@ -65,8 +87,8 @@ def _hours(text: str) -> list[int]:
 
 
 DEFAULT_PERIODS = (
-    Period(name="weekday-day", days="mon-fri", hours="8-20"),
-    Period(name="weekday-night", days="mon-fri", hours="20-8"),
-    Period(name="weekend-day", days="sat-sun", hours="8-20"),
-    Period(name="weekend-night", days="sat-sun", hours="20-8"),
+    StaffedPeriod(name="weekday-day", days="mon-fri", hours="8-20"),
+    StaffedPeriod(name="weekday-night", days="mon-fri", hours="20-8"),
+    StaffedPeriod(name="weekend-day", days="sat-sun", hours="8-20"),
+    StaffedPeriod(name="weekend-night", days="sat-sun", hours="20-8"),
 )

@@ -13,6 +13,8 @@ Coverage = Literal["threshold", "seconds", "decay"]
 Distribution = Literal["poisson", "negative-binomial"]
 WhenBusy = Literal["queue", "lose"]
 Sample = Literal["sampled", "real"]
+Service = Literal["turnaround", "hospital"]
+PolicyName = Literal["static", "compliance", "dmexclp", "periodic", "tuned"]
 MAX_FLEET = 5000
 
 
@@ -21,6 +23,7 @@ class ModelSettings(Struct, frozen=True, kw_only=True):
 
     model: Model = "refined"
     fleet: int
+    service: Service = "turnaround"
     alpha: float | Literal["auto"] = 0.01
     distribution: Distribution = "poisson"
     coverage: Coverage = "threshold"

@@ -5,7 +5,7 @@ from typing import Protocol
 from city.model import City
 from city.schedule import Schedule
 from schemas.events import Plan, Score, Window
-from schemas.settings import Cadence, ModelSettings
+from schemas.settings import Cadence, ModelSettings, Service
 from services.planner import Planner
 from services.scorer import Scorer
 from streams.aggregator import Aggregator
@@ -49,9 +49,9 @@ class PlannerDriver:
 
 
 class ScorerDriver:
-    def __init__(self, city: City, log: EventLog, baseline: Schedule | None, seed: int) -> None:
+    def __init__(self, city: City, log: EventLog, baseline: Schedule | None, seed: int, service: Service) -> None:
         self._log = log
-        self._scorer = Scorer(city, baseline, seed)
+        self._scorer = Scorer(city, baseline, seed, service)
         self._outbox = Outbox(city.name, stored(log, Score))
         self._calls = log.cursor("calls")
         self._plans = Inbox(log, Plan)

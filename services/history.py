@@ -1,14 +1,18 @@
 """The trailing demand that the planner solves from."""
 
+from collections import Counter
 from itertools import pairwise
 
 import numpy as np
 
 from city.model import City
+from replay.needs import DRAWS, PARTS, draw_needs, quantile
 from replay.past import Past
+from schemas.arrays import Floats, Ints
 from schemas.errors import UserError
 from schemas.events import Gap, History, Window
 from schemas.hours import WEEK_HOURS, hour_of, local, start_of
+from schemas.settings import Service
 
 
 class DemandHistory:
@@ -39,10 +43,10 @@ class DemandHistory:
     def calls(self, hours: list[int]) -> int:
         return sum(sum(self._windows[hour].counts.values()) for hour in hours)
 
-    def past(self, hours: list[int], seed: int) -> Past:
-        """Windows hold no times within the hour and no single turnarounds, so those are drawn.
+    def past(self, hours: list[int], seed: int, service: Service) -> Past:
+        """Windows hold no times within the hour and nothing of single calls, so those are drawn.
 
-        Turnarounds follow the city's lognormal, scaled to the mean that the windows report, if they do.
+        Times follow the city's distributions, scaled to the means that the windows report, if they do.
         """
         index, windows = self._city.regions.index, [self._windows[hour] for hour in hours]
         if unknown := {region for window in windows for region in window.counts} - index.keys():
@@ -51,14 +55,18 @@ class DemandHistory:
         rows, regions, counts = np.array(cells, np.int64).T
         row, region = rows.repeat(counts), regions.repeat(counts)
 
-        random, model = np.random.default_rng(seed), self._city.config.turnaround
-        time = row + random.random(len(row))
-        turnaround = random.lognormal(model.mu, model.sigma, len(row))
-        logged = np.array([window.mean_turnaround_minutes for window in windows], float)[row]
-        if not np.isnan(logged).all():
-            turnaround *= np.nanmean(logged) / turnaround.mean()
+        city, random = self._city, np.random.default_rng(seed)
+        time, chance = row + random.random(len(row)), random.random((len(row), DRAWS)).clip(1e-12)
+        priorities = Counter[str]()
+        for window in windows:
+            priorities.update(window.priorities or {})
+        shares = np.array([priorities[name] for name in city.priority_names], float)
+        shares[-1] += not shares.any()
+        priority = random.choice(len(shares), len(row), p=shares / shares.sum())
+        logged = _like_the_log(city, chance, windows, row)
         order = time.argsort(kind="stable")
-        return Past.of(self._city, np.array(hours), row, region[order], (time[order] - row) * 60, turnaround)
+        needs = draw_needs(city, service, priority, chance, logged)
+        return Past.of(city, np.array(hours), row, region[order], (time[order] - row) * 60, needs)
 
     def describe(self, hours: list[int]) -> History | None:
         if not hours:
@@ -75,3 +83,15 @@ class DemandHistory:
                 if b > a + 1
             ),
         )
+
+
+def _like_the_log(city: City, chance: Floats, windows: list[Window], row: Ints) -> dict[str, Floats]:
+    means = [{"turnaround_minutes": window.mean_turnaround_minutes, **(window.mean_parts or {})} for window in windows]
+    drawn = {"turnaround_minutes": quantile(city.config.turnaround, chance[:, 0]), "transported": np.ones(len(row))}
+    for column, part in enumerate(PARTS):
+        drawn[f"{part}_minutes"] = quantile(getattr(city.config.hospital, part), chance[:, column])
+    logged = {}
+    for name, values in drawn.items():
+        if not np.isnan(reported := np.array([mean.get(name) for mean in means], float)[row]).all():
+            logged[name] = np.nanmean(reported) * (values / values.mean() if values.any() else values + 1)
+    return {"transported": np.full(len(row), city.config.hospital.transport_share), **logged}

@@ -70,7 +70,7 @@ class TallyCollector(Collector):
     def _responses(self) -> Metric:
         family = HistogramMetricFamily(
             "moveup_simulated_response_seconds",
-            "Wait plus drive in the simulator.",
+            "Responses in the simulator.",
             labels=[*self._labels, "plan"],
         )
         for name, totals in (("planner", self._tally.planner), ("baseline", self._tally.baseline)):
@@ -81,7 +81,7 @@ class TallyCollector(Collector):
                 )
                 for edge in BUCKETS_S
             ]
-            family.add_metric([*self._labels.values(), name], [*buckets, ("+Inf", totals.calls)], totals.minutes * 60)
+            family.add_metric([*self._labels.values(), name], [*buckets, ("+Inf", totals.served)], totals.minutes * 60)
         return family
 
     def _family(

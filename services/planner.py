@@ -79,10 +79,9 @@ class Planner:
         plans = []
         for period in self._city.config.periods:
             own, note = self._hours_for(period, hours)
-            past = self._history.past(own, self._settings.seed)
-            plan = plan_period(
-                self._city, period, past, self._settings, before.get(period.name), self._cadence.min_gain
-            )
+            past = self._history.past(own, self._settings.seed, self._settings.service)
+            settings = replace(self._settings, fleet=period.on_duty(self._settings.fleet))
+            plan = plan_period(self._city, period, past, settings, before.get(period.name), self._cadence.min_gain)
             plans.append(replace(plan, note="; ".join(filter(None, (note, plan.note))) or None))
         return tuple(plans)
 

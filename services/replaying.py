@@ -65,7 +65,7 @@ class Replay:
                 drivers += [
                     AggregatorDriver(self.city, log),
                     PlannerDriver(self.city, log, self.settings, self.cadence),
-                    ScorerDriver(self.city, log, self.baseline, self.settings.seed),
+                    ScorerDriver(self.city, log, self.baseline, self.settings.seed, self.settings.service),
                 ]
             else:
                 children = stack.enter_context(self._workers(address))
@@ -89,7 +89,9 @@ class Replay:
                 # With a fixed instance id, a resumed replay replaces its dead worker without a wait.
                 "aggregator": partial(workers.aggregate, self.city, address, "replay"),
                 "planner": partial(workers.plan, self.city, address, self.settings, self.cadence),
-                "scorer": partial(workers.score, self.city, address, self.baseline, self.settings.seed),
+                "scorer": partial(
+                    workers.score, self.city, address, self.baseline, self.settings.seed, self.settings.service
+                ),
             }
         )
 

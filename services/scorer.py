@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 from msgspec.structs import replace
@@ -10,12 +11,16 @@ from city.locator import Locator
 from city.model import City
 from city.schedule import Schedule
 from planning.shortfall import shortfall
+from replay.actors import Job, jobs_of
+from replay.needs import chances, draw_needs
 from replay.scoring import p90
-from replay.simulator import Job, Simulator
-from replay.turnaround import turnaround_minutes
-from schemas.arrays import Ints
-from schemas.events import Outcome, Plan, Score
+from replay.simulator import Simulator
+from replay.world import World
+from schemas.arrays import Floats, Ints
+from schemas.events import Call, Outcome, Parts, Plan, Score
 from schemas.hours import hour_of, start_of
+from schemas.periods import slot_of
+from schemas.settings import Service
 from streams.closer import HORIZON_HOURS, ClosedHour, HourCloser
 
 
@@ -25,15 +30,18 @@ class Scorer:
     Neither input is ever skipped or guessed at, so the scores do not depend on which arrives first.
     """
 
-    def __init__(self, city: City, baseline: Schedule | None = None, seed: int = 0) -> None:
+    def __init__(
+        self, city: City, baseline: Schedule | None = None, seed: int = 0, service: Service = "turnaround"
+    ) -> None:
         """Without a `baseline`, the first plan is the baseline."""
-        self._city, self._baseline, self._seed = city, baseline, seed
+        self._city, self._baseline, self._seed, self._service = city, baseline, seed, service
         self._closer = HourCloser(Locator(city).region_of, city.grace)
         self._closed: deque[tuple[int, ClosedHour]] = deque()
         self._plans: deque[Plan] = deque()
         self._plan: Plan | None = None
         self._schedule: Schedule | None = None
-        self._fleets = _Fleet(city), _Fleet(city)
+        world = World.of(city, service)
+        self._fleets = _Fleet(city, world), _Fleet(city, world)
         self._recent: dict[int, Score] = {}
         self._clock = -1
 
@@ -88,39 +96,53 @@ class Scorer:
         if not (self._plan and self._schedule and self._baseline) or closed.hour < self._clock:
             return score
 
-        city = self._city
-        jobs = [
-            Job(
-                call.time.timestamp() / 60,
-                city.regions.index[region],
-                turnaround_minutes(call.id, call.turnaround_minutes, city.config.turnaround, self._seed),
-            )
-            for call, region in sorted(closed.calls, key=lambda located: located[0].time)
-        ]
+        city, located = self._city, sorted(closed.calls, key=lambda located: located[0].time)
+        calls_in_order = [call for call, _ in located]
+        priority = np.array([city.priority_of(call.priority) for call in calls_in_order], np.int64)
+        chance = chances((call.id for call in calls_in_order), self._seed)
+        needs = draw_needs(city, self._service, priority, chance, _logged(calls_in_order))
+        ready = np.array([call.time.timestamp() / 60 for call in calls_in_order]) + needs.handling
+        regions = np.array([city.regions.index[region] for _, region in located], np.int64)
         # Units have all of a gap to reach their posts.
-        change_at = 60 * (closed.hour if closed.gap_since is None else closed.gap_since)
-        wall = start.astimezone(city.zone)
+        since, wall = closed.hour if closed.gap_since is None else closed.gap_since, start.astimezone(city.zone)
         planner, baseline = (
-            fleet.serve(change_at, schedule.units_at(wall), jobs)
+            fleet.serve(since, closed.hour, schedule.units_at(wall), jobs_of(ready, regions, needs))
             for fleet, schedule in zip(self._fleets, (self._schedule, self._baseline), strict=True)
         )
         return replace(score, unscored=0, plan=self._plan.id, planner=planner, baseline=baseline)
 
 
-class _Fleet:
-    def __init__(self, city: City) -> None:
-        self._city = city
-        self._simulator = Simulator(city.travel, city.transfers, np.zeros(len(city.stations), np.int64))
+def _logged(calls: list[Call]) -> dict[str, Floats]:
+    logged = {"turnaround_minutes": np.array([call.turnaround_minutes for call in calls], float)}
+    if any(call.parts for call in calls):
+        for name in Parts.__struct_fields__:
+            logged[name] = np.array([call.parts and getattr(call.parts, name) for call in calls], float)
+    return logged
 
-    def serve(self, change_at: float, units: Ints, jobs: list[Job]) -> Outcome:
-        moves = self._simulator.redeploy(change_at, units)
-        responses = np.array(self._simulator.run(jobs))
+
+class _Fleet:
+    def __init__(self, city: City, world: World) -> None:
+        self._city, self._world = city, world
+        slot_at = lru_cache(8)(lambda hour: slot_of(start_of(hour).astimezone(city.zone)))
+        self._simulator = Simulator(world, slot_at)
+
+    def serve(self, since: int, hour: int, units: Ints, jobs: list[Job]) -> Outcome:
+        """A call that still waits at the end of the hour is scored as if no more came."""
+        simulator = self._simulator
+        if not simulator.units:
+            simulator.now = 60.0 * since
+        moves = simulator.redeploy(units)
+        simulator.run(jobs, 60.0 * (hour + 1))
+        simulator.ledger.clear()
+        jobs = simulator.foresee(jobs)
+        responses = np.array([job.response for job in jobs if job.unit >= 0])
         demand = np.bincount([job.region for job in jobs], minlength=len(self._city.regions)) if jobs else None
         return Outcome(
-            late=int((responses > self._city.config.threshold_minutes).sum()),
+            late=sum(bool(job.response > self._world.thresholds[job.priority]) for job in jobs),
             shortfall=0 if demand is None else shortfall(self._city.reach, units, demand),
             moves=moves,
-            mean_response_minutes=round(float(responses.mean()), 3) if jobs else None,
-            p90_response_minutes=round(p90(responses), 3) if jobs else None,
+            mean_response_minutes=round(float(responses.mean()), 3) if len(responses) else None,
+            p90_response_minutes=round(p90(responses), 3) if len(responses) else None,
             response_minutes=tuple(responses.round(3).tolist()),
+            lost=len(jobs) - len(responses),
         )

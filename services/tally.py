@@ -19,6 +19,7 @@ class Totals:
 
     calls: int = 0
     late: int = 0
+    lost: int = 0
     shortfall: int = 0
     moves: int = 0
     minutes: float = 0.0
@@ -26,18 +27,26 @@ class Totals:
     """Responses, rounded up to whole seconds."""
 
     def add(self, outcome: Outcome) -> None:
-        self.calls += len(outcome.response_minutes)
+        self.calls += len(outcome.response_minutes) + outcome.lost
+        self.lost += outcome.lost
         self.late += outcome.late
         self.shortfall += outcome.shortfall
         self.moves += outcome.moves
         self.minutes += sum(outcome.response_minutes)
         self.by_second.update(-(-round(minutes * 60_000) // 1000) for minutes in outcome.response_minutes)
 
+    @property
+    def served(self) -> int:
+        return self.calls - self.lost
+
+    def mean_minutes(self) -> float | None:
+        return self.minutes / self.served if self.served else None
+
     def p90_minutes(self) -> float | None:
         served = 0
         for seconds in sorted(self.by_second):
             served += self.by_second[seconds]
-            if 10 * served >= 9 * self.calls:
+            if 10 * served >= 9 * self.served:
                 return round(seconds / 60, 3)
         return None
 

@@ -11,7 +11,7 @@ from typing import Self
 from city.model import City
 from city.schedule import Schedule
 from schemas.errors import UserError
-from schemas.settings import Cadence, ModelSettings
+from schemas.settings import Cadence, ModelSettings, Service
 from streams.address import Address
 from streams.log import PATIENCE_S
 
@@ -36,11 +36,11 @@ def plan(city: City, address: Address, settings: ModelSettings, cadence: Cadence
         _work(PlannerDriver(city, log, settings, cadence).step)
 
 
-def score(city: City, address: Address, baseline: Schedule | None, seed: int) -> None:
+def score(city: City, address: Address, baseline: Schedule | None, seed: int, service: Service) -> None:
     from services.drivers import ScorerDriver
 
     with address.open() as log:
-        _work(ScorerDriver(city, log, baseline, seed).step)
+        _work(ScorerDriver(city, log, baseline, seed, service).step)
 
 
 def _work(step: Callable[[float], bool]) -> None:

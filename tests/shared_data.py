@@ -8,7 +8,7 @@ import pytest
 from city.build import Sources, build_city
 from city.config import Config
 from city.logs import load_log, span_of
-from city.reading.calls import ReadOptions
+from city.reading.options import ReadOptions
 from replay.from_log import past_of
 from schemas.periods import Period
 
@@ -22,16 +22,16 @@ def shared_city(name):
     folder = DATA / name
     zone = "America/Chicago" if name == "austin" else "America/New_York"
     if name == "virginia-beach":
-        sources = Sources(folder / "stations.txt", [folder / "calls.csv"])
+        sources = Sources(folder / "stations.txt", [folder / "calls.csv"], folder / "hospitals.csv")
     else:
-        tables = {table: folder / f"{table}.csv" for table in ("regions", "neighbours", "travel")}
+        tables = {table: folder / f"{table}.csv" for table in ("regions", "neighbours", "travel", "hospitals")}
         sources = Sources(folder / "stations.csv", **{table: path for table, path in tables.items() if path.exists()})
     return build_city(Config(name=name, timezone=zone), sources, ReadOptions())
 
 
-def shared_past(city, log, **period):
+def shared_past(city, log, service="turnaround", **period):
     calls = load_log(city, [DATA / city.name / log], ReadOptions())
-    return past_of(calls, city, span_of(calls, city), Period(**period), seed=0)
+    return past_of(calls, city, span_of(calls, city), Period(**period), 0, service)
 
 
 def referee(city, log, deployment):

@@ -1,46 +1,37 @@
 """Reads call logs as dispatch systems export them."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import get_args
 from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from city.call_log import CALLS, REJECTS, CallLog
+from city.call_log import CALLS, DURATIONS, REJECTS, CallLog
 from city.reading import positions, times
 from city.reading.columns import FIELDS, choose_columns, known_names
 from city.reading.dates import DateOrder
 from city.reading.identity import fold_repeats, with_ids
 from city.reading.numbers import NOTHING, to_minutes
+from city.reading.options import ReadOptions
 from city.reading.table import Table, read_table, trimmed
 from schemas.errors import UserError
 
 
-@dataclass(frozen=True)
-class ReadOptions:
-    date_order: DateOrder | None = None
-    """Settles dates such as 03/09/2021 where no row does."""
-    columns: Mapping[str, str] = field(default_factory=dict)
-    """The name of the column to take for a field, in place of the one that would be recognised."""
-
-    def __post_init__(self) -> None:
-        if self.date_order not in (None, *get_args(DateOrder)):
-            raise UserError(f'--date-order is "{self.date_order}". Pass mdy or dmy.')
-        for key, name in self.columns.items():
-            if key not in FIELDS:
-                raise UserError(f'--column: "{key}" is not a field. Choose from {", ".join(FIELDS)}.')
-            if not isinstance(name, str) or not name.strip():
-                raise UserError(f"--column {key} names no column. Pass --column {key}=NAME.")
-        if "position" in self.columns and self.columns.keys() & {"lat", "lon"}:
-            raise UserError("--column gives the position twice. Pass either position, or lat and lon.")
+def _check(options: ReadOptions) -> None:
+    for key, name in options.columns.items():
+        if key not in FIELDS:
+            raise UserError(f'--column: "{key}" is not a field. Choose from {", ".join(FIELDS)}.')
+        if not name.strip():
+            raise UserError(f"--column {key} names no column. Pass --column {key}=NAME.")
+    if "position" in options.columns and options.columns.keys() & {"lat", "lon"}:
+        raise UserError("--column gives the position twice. Pass either position, or lat and lon.")
 
 
 def read_calls(paths: Sequence[Path], zone: ZoneInfo, options: ReadOptions = ReadOptions()) -> CallLog:
     """The calls of one or more logs. Times without an offset are local to `zone`."""
+    _check(options)
     if not paths:
         raise UserError("No call log was given. Name at least one file.")
     calls, rejects, columns = [], [], {}
@@ -71,18 +62,19 @@ def _read_rows(table: Table, columns: dict[str, str], zone: ZoneInfo, order: Dat
         timing = pool.submit(times.read_times, stamps, zone, order, f'{table.name}, column "{dated}"')
         call_id, region, priority = (_labels(table, columns.get(key)) for key in ("id", "region", "priority"))
         place = _read_place(table, columns, region)
-        turnaround = _read_turnaround(table, columns.get("turnaround_minutes"))
+        durations = {key: _read_minutes(table, columns.get(key), key.removesuffix("_minutes")) for key in DURATIONS}
         when = timing.result()
-    reasons = [part["problem"] for part in (when, place, turnaround) if part["problem"].count()]
+    reasons = [part["problem"] for part in (when, place, *durations.values()) if part["problem"].count()]
     shifted = pl.when(table.shifted).then(pl.lit("row has more fields than the header"))
     return pl.select(
+        [duration["minutes"].alias(key) for key, duration in durations.items()],
         id=call_id,
         time=when["time"],
         lat=place["lat"],
         lon=place["lon"],
         region=region,
         priority=priority,
-        turnaround_minutes=turnaround["minutes"],
+        transported=_read_yes_or_no(table, columns.get("transported")),
         line=table.lines,
         reason=pl.coalesce(shifted, *reasons),
     )
@@ -112,15 +104,21 @@ def _read_place(table: Table, columns: dict[str, str], region: pl.Series) -> pl.
     return pl.select(lat=nowhere, lon=nowhere, problem=pl.when(region.is_null()).then(pl.lit("no region")))
 
 
-def _read_turnaround(table: Table, column: str | None) -> pl.DataFrame:
+def _read_minutes(table: Table, column: str | None, what: str) -> pl.DataFrame:
     """`minutes` and `problem`."""
     cells = table.cells[column] if column else _labels(table, None)
     minutes = to_minutes(cells, column or "")
-    problem = pl.when(minutes < 0).then(pl.lit("turnaround is negative"))
+    problem = pl.when(minutes < 0).then(pl.lit(f"{what} is negative"))
     if minutes.null_count() > cells.null_count():
         unreadable = minutes.is_null() & ~trimmed(cells).is_in(NOTHING)
-        return pl.select(minutes=minutes, problem=problem.when(unreadable).then(pl.lit("turnaround is unreadable")))
+        return pl.select(minutes=minutes, problem=problem.when(unreadable).then(pl.lit(f"{what} is unreadable")))
     return pl.select(minutes=minutes, problem=problem)
+
+
+def _read_yes_or_no(table: Table, column: str | None) -> pl.Series:
+    answers = dict.fromkeys(("yes", "y", "true", "t", "1", "1.0"), True)
+    answers |= dict.fromkeys(("no", "n", "false", "f", "0", "0.0"), False)
+    return _labels(table, column).str.to_lowercase().replace_strict(answers, default=None, return_dtype=pl.Boolean)
 
 
 def _nothing_usable(table: Table, rejects: pl.DataFrame, columns: dict[str, str]) -> UserError:

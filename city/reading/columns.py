@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 
+from city.call_log import DURATIONS
 from city.reading import positions
 from city.reading.header import name_key
 from city.reading.numbers import MINUTES, SECONDS
@@ -10,7 +11,7 @@ from city.reading.table import Table
 from city.reading.times import content_of
 from schemas.errors import UserError
 
-FIELDS = ("id", "time", "date", "lat", "lon", "position", "region", "priority", "turnaround_minutes")
+FIELDS = ("id", "time", "date", "lat", "lon", "position", "region", "priority", *DURATIONS, "transported")
 
 # Patterns match a `name_key`, and the first of a field's patterns that any column matches wins.
 _CALL = "(call|incident|inc|cad|event|run|case|dispatch)"
@@ -35,6 +36,17 @@ _NAMES = {
         "prio|pri|.*priority(code|level)?",
     ),
     "turnaround_minutes": (f"turnaround(time)?({MINUTES})?", f"turnaround(time)?{SECONDS}"),
+    # Without its unit in the name, such a column is as likely to hold a time of day.
+    **{
+        f"{part}_minutes": (f"({name})(time|duration)?({MINUTES}|{SECONDS})",)
+        for part, name in (
+            ("handling", "(call)?(handling|processing)"),
+            ("turnout", "turnout|chute|mobili[sz]ation"),
+            ("scene", "(time)?(on|at)?scene"),
+            ("handover", "handover|offload|(time)?athospital"),
+        )
+    },
+    "transported": ("(was|patient)?(transported|conveyed)",),
 }
 _WHEN = "date|time|stamp|dttm|datum|zeit|fecha|hora|heure|^(dt|ts|when|day)$|(dt|tm|edat)$"
 _RECEIVED_FIRST = (

@@ -4,6 +4,8 @@ from datetime import timedelta
 
 import polars as pl
 
+from city.call_log import DURATIONS
+
 SAME_CALL_WITHIN = timedelta(hours=3)
 SAME_PLACE_DEGREES = 0.01
 
@@ -42,7 +44,7 @@ def fold_repeats(calls: pl.DataFrame) -> pl.DataFrame:
     moved = pl.coalesce(distance > SAME_PLACE_DEGREES, pl.col("region") != pl.col("region").shift(), False)
     repeat = reused & (wait <= SAME_CALL_WITHIN) & ~(moved & (wait > timedelta()))
     calls = calls.with_columns(call=(~repeat.fill_null(False)).cum_sum().set_sorted())
-    fillable = ("lat", "lon", "region", "priority", "turnaround_minutes")
+    fillable = ("lat", "lon", "region", "priority", *DURATIONS, "transported")
     folded = (
         calls.group_by("call").agg(pl.exclude(fillable).first(), pl.col(fillable).first(ignore_nulls=True)).sort("row")
     )

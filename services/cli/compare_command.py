@@ -6,13 +6,25 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, cast
 
+from msgspec.structs import replace
 from typer import Option
 
 from schemas.errors import UserError
 from schemas.settings import MAX_FLEET, Model
 from services.cli import output
 from services.cli.model_options import ModelChoices
-from services.cli.options import Current, Folder, Hours, Json, Logs, Reading, Service, check_target, number_or, panel
+from services.cli.options import (
+    Current,
+    Folder,
+    Hours,
+    Json,
+    Logs,
+    ServiceName,
+    check_target,
+    number_or,
+    panel,
+)
+from services.cli.reading_options import Reading
 
 if TYPE_CHECKING:
     from replay.past import Past
@@ -38,7 +50,7 @@ def compare(
     csv: Annotated[Path | None, Option(metavar="FILE", help="Also write the table here.")] = None,
     period: Hours,
     current: Current = None,
-    service: Service = "turnaround",
+    service: ServiceName = None,
     reading: Reading,
     as_json: Json = False,
 ) -> None:
@@ -54,7 +66,8 @@ def compare(
         raise UserError("--test and --split both say what to score on. Drop one.")
     check_target("--csv", csv, folder, [*logs, *(test or ()), current])
     inputs = Inputs.load(folder, logs, reading)
-    train = inputs.past(period, settings.seed)
+    settings = replace(settings, service=inputs.service(service))
+    train = inputs.past(period, settings.seed, settings.service)
     if test:
         later = Inputs(inputs.city, load_log(inputs.city, test, reading))
         if later.first <= inputs.last:
@@ -62,7 +75,7 @@ def compare(
                 f"The test log begins on {output.day(later.first)}, before the training log ends on "
                 f"{output.day(inputs.last)}. Plans must be scored on later calls: pass one log and --split."
             )
-        scored = later.past(period, settings.seed)
+        scored = later.past(period, settings.seed, settings.service)
     else:
         later, (train, scored) = inputs, _split(train, split)
 

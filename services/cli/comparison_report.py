@@ -6,7 +6,8 @@ from pathlib import Path
 
 from city.folder import write_table
 from city.model import City
-from replay.comparison import CONFIDENCE, FARTHEST_FLEET, Row, Share
+from replay.comparison import FARTHEST_FLEET, Row
+from replay.intervals import CONFIDENCE, Estimate
 from replay.past import Past
 from schemas.settings import Model
 from services.cli import output
@@ -80,7 +81,7 @@ def show(found: Findings, city: City) -> None:
             )
 
 
-def _percent(share: Share | None, sign: str = "") -> str:
+def _percent(share: Estimate | None, sign: str = "") -> str:
     if share is None:
         return ""
     spread = "" if share.high is None else f" ± {100 * (share.high - share.value):.2f}"
@@ -112,7 +113,7 @@ def write_csv(found: Findings, city: City, path: Path) -> None:
     write_table(path, list(rows[0]), (row.values() for row in rows))
 
 
-def _spread(name: str, share: Share | None) -> dict[str, object]:
+def _spread(name: str, share: Estimate | None) -> dict[str, object]:
     return {
         name: share and share.value,
         f"{name}_low": share and share.low,

@@ -11,13 +11,13 @@ from city.folder import load_city
 from city.logs import Span, load_log, span_of
 from city.model import City
 from city.plan_files import read_plan
-from city.reading.calls import ReadOptions
-from replay.from_log import past_of
+from city.reading.options import ReadOptions
+from replay.from_log import past_of, service_for
 from replay.past import Past
 from schemas.errors import UserError
 from schemas.hours import local
 from schemas.periods import Period
-from schemas.settings import ModelSettings
+from schemas.settings import ModelSettings, Service
 from services.cli import output
 
 if TYPE_CHECKING:
@@ -51,14 +51,17 @@ class Inputs:
     def reasons(self) -> dict[str, int]:
         return dict(self.log.rejects.group_by("reason", maintain_order=True).len().iter_rows())
 
-    def past(self, period: Period, seed: int) -> Past:
-        past = past_of(self.log, self.city, self.span, period, seed)
+    def service(self, chosen: Service | None) -> Service:
+        return chosen or service_for(self.log, self.city)
+
+    def past(self, period: Period, seed: int, service: Service) -> Past:
+        past = past_of(self.log, self.city, self.span, period, seed, service)
         if not len(past.row):
             raise UserError(f"The log has no calls in --days {period.days} --hours {period.hours}. Widen them.")
         return past
 
     def task(self, past: Past, settings: ModelSettings, current: Path | None) -> "Task":
-        from replay.task import Task  # It brings in the solvers, which `check` and `score` do without.
+        from replay.task import Task  # It brings in the solvers, which `check` does without.
 
         if current is None:
             if settings.max_moves is not None:

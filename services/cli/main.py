@@ -8,11 +8,13 @@ import typer
 
 from schemas.errors import UserError
 from services.cli import (
-    city_commands,
+    check_command,
     compare_command,
     event_commands,
-    plan_commands,
+    init_command,
+    plan_command,
     replay_commands,
+    score_command,
     worker_commands,
 )
 from services.cli.groups import with_groups
@@ -26,10 +28,11 @@ app = typer.Typer(
 )
 for command in (
     replay_commands.demo,
-    city_commands.init,
-    city_commands.check,
-    plan_commands.plan,
-    plan_commands.score,
+    init_command.init,
+    check_command.check,
+    plan_command.plan,
+    score_command.score,
+    score_command.policy,
     compare_command.compare,
     replay_commands.replay,
     event_commands.events,

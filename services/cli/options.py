@@ -3,14 +3,14 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from schemas.errors import UserError
 from schemas.hours import DAY_HOURS, WEEK_HOURS
 from schemas.periods import Period
-from schemas.settings import Cadence
+from schemas.settings import Cadence, Service
 from services.cli.groups import Group
 
 MAX_HOURS = 20 * 366 * DAY_HOURS
@@ -29,7 +29,9 @@ Logs = Annotated[list[Path], Argument(metavar="LOG...", help="Call logs.", show_
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 Broker = Annotated[str | None, Option(metavar="HOST:PORT", help="Use this Kafka broker, not the embedded log.")]
 Seed = Annotated[int, Option(min=0, max=2**63 - 1, metavar="N", help="Seed of the random draws.")]
-Service = Annotated[Literal["turnaround"], Option(help="How a call occupies its unit.")]
+ServiceName = Annotated[
+    Service | None, Option(help="How a call occupies its unit. Default: turnaround, unless city.toml says otherwise.")
+]
 Baseline = Annotated[
     Path | None, Option(metavar="PLAN", help="A plan to score beside the planner's. Default: its first.")
 ]
@@ -38,21 +40,6 @@ Current = Annotated[Path | None, Option(metavar="PLAN", help="The plan in force,
 
 def panel(name: str, metavar: str | None, text: str, *flags: str) -> Any:
     return Option(*flags, rich_help_panel=name, metavar=metavar, help=text)
-
-
-def _reading(
-    column: Annotated[list[str] | None, panel("Reading logs", "FIELD=NAME", "Take this column for a field.")] = None,
-    date_order: Annotated[
-        Literal["mdy", "dmy"] | None,
-        panel("Reading logs", None, "What 03/09/2021 means, if no row settles it."),
-    ] = None,
-) -> object:
-    from city.reading.calls import ReadOptions
-
-    return ReadOptions(
-        date_order=date_order,
-        columns=dict(pair("--column", choice, "time=Received") for choice in column or []),
-    )
 
 
 def _period(
@@ -72,19 +59,17 @@ def _cadence(
         str, panel("Planner", "N|off", "Publish a change only if it gains this many standard errors.")
     ] = "1",
 ) -> Cadence:
-    length = _hours("--history", history)
+    length = hours_in("--history", history)
     return Cadence(
-        replan_hours=_hours("--replan", replan),
+        replan_hours=hours_in("--replan", replan),
         history_hours=length,
-        min_history_hours=_hours("--min-history", min_history)
+        min_history_hours=hours_in("--min-history", min_history)
         if min_history
         else min(length, Cadence().min_history_hours),
         min_gain=number_or("off", "--min-gain", min_gain),
     )
 
 
-Reading = Annotated[Any, Group(_reading)]
-"""A `ReadOptions`, whose module is too slow to import for every command."""
 Hours = Annotated[Period, Group(_period)]
 Timing = Annotated[Cadence, Group(_cadence)]
 
@@ -104,7 +89,7 @@ def number_or(word: str, flag: str, text: str) -> float | None:
         raise UserError(f'{flag} is "{text}". Pass a number, or {word}.') from None
 
 
-def _hours(flag: str, span: str) -> int:
+def hours_in(flag: str, span: str) -> int:
     match = re.fullmatch(r"(\d{1,9}) ?([hdw])", span.strip().lower())
     hours = int(match[1]) * {"h": 1, "d": DAY_HOURS, "w": WEEK_HOURS}[match[2]] if match else 0
     if not 1 <= hours <= MAX_HOURS:

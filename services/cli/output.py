@@ -104,3 +104,9 @@ def unreached_lines(city: "City", calls: int | None = None) -> list[str]:
         f"{city.config.threshold_minutes:g} minutes ({some(city.unreached)})."
     )
     return [line + ("" if calls is None else f" Calls there, which are late under any plan: {calls:,}.")]
+
+
+def in_time(city: "City") -> str:
+    config = city.config
+    limit = "their priority's threshold" if config.priorities else f"{config.threshold_minutes:g} minutes"
+    return f"within {limit}{' of dispatch' * (config.clock == 'dispatched')}"

@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
+from msgspec.structs import replace
 from typer import Option
 
 from schemas.errors import UserError
@@ -13,7 +14,8 @@ from schemas.hours import WEEK_HOURS
 from schemas.settings import Cadence
 from services.cli import output
 from services.cli.model_options import Choices, Fleet, ModelChoices, ModelName
-from services.cli.options import Baseline, Broker, Folder, Json, Logs, Reading, Timing
+from services.cli.options import Baseline, Broker, Folder, Json, Logs, ServiceName, Timing
+from services.cli.reading_options import Reading
 
 if TYPE_CHECKING:
     from city.model import City
@@ -35,6 +37,7 @@ def replay(
     model: ModelName = "refined",
     choices: ModelChoices,
     cadence: Timing,
+    service: ServiceName = None,
     baseline: Baseline = None,
     run: Annotated[
         str | None, Option(metavar="NAME", help="Name this run, or resume it. Default: replay-1, -2, ...")
@@ -64,6 +67,7 @@ def replay(
         raise UserError("--hold keeps the metrics up, but none are served. Add --metrics-port.")
     inputs = Inputs.load(folder, logs, reading)
     city, tally = inputs.city, Tally(inputs.city)
+    settings = replace(settings, service=inputs.service(service))
     check_possible(city, settings)
     job = Replay(city, inputs.log, settings, cadence, read_plan(baseline, city) if baseline else None)
 
@@ -100,7 +104,7 @@ def demo(
     from city.config import CONFIG
     from city.folder import load_city, save_city
     from city.generator import Blueprint, generate_calls, generate_city, write_calls
-    from city.reading.calls import ReadOptions
+    from city.reading.options import ReadOptions
 
     blueprint = Blueprint(seed=seed)
     city = generate_city(blueprint)

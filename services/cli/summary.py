@@ -31,8 +31,9 @@ def facts(inputs: Inputs, tally: Tally, address: Address) -> dict[str, object]:
 def _measures(totals: Totals) -> dict[str, object]:
     return {
         "late": totals.late,
+        "lost": totals.lost,
         "late_fraction": totals.late / totals.calls if totals.calls else None,
-        "mean_response_minutes": totals.minutes / totals.calls if totals.calls else None,
+        "mean_response_minutes": totals.mean_minutes(),
         "p90_response_minutes": totals.p90_minutes(),
         "shortfall": totals.shortfall,
         "moves": totals.moves,
@@ -61,7 +62,6 @@ def show(inputs: Inputs, job: Replay, tally: Tally, address: Address, baseline: 
 def _comparison(job: Replay, tally: Tally, baseline: Path | None) -> None:
     assert tally.first_plan is not None
     ours, theirs = tally.planner, tally.baseline
-    threshold = job.city.config.threshold_minutes
     other = baseline.name if baseline else "the first plan, never changed"
     saved = theirs.late - ours.late
     verdict = f"as many late calls as {other}"
@@ -71,14 +71,14 @@ def _comparison(job: Replay, tally: Tally, baseline: Path | None) -> None:
     fewest, most = min(tally.fleets), max(tally.fleets)
     output.say(
         f"In the simulator, {f'{fewest} to ' * (fewest < most)}{output.count(most, 'unit')} reach "
-        f"{1 - ours.late / ours.calls:.1%} of calls within {threshold:g} minutes.",
+        f"{1 - ours.late / ours.calls:.1%} of calls {output.in_time(job.city)}.",
         f"Re-planning gives {verdict}.",
         "",
     )
     rows: dict[str, Callable[[Totals], str]] = {
         "Late calls": lambda totals: f"{totals.late:,} ({totals.late / totals.calls:.1%})",
-        "Mean response": lambda totals: f"{totals.minutes / totals.calls:.1f} min",
-        "9 in 10 within": lambda totals: f"{totals.p90_minutes():.1f} min",
+        "Mean response": lambda totals: f"{totals.mean_minutes() or 0:.1f} min",
+        "9 in 10 within": lambda totals: f"{totals.p90_minutes() or 0:.1f} min",
         "Model shortfall": lambda totals: f"{totals.shortfall:,}",
         "Moves between posts": lambda totals: f"{totals.moves:,}",
     }

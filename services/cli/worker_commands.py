@@ -4,12 +4,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+from msgspec.structs import replace
 from typer import Option
 
 from services.cli import output
 from services.cli.groups import with_groups
 from services.cli.model_options import Fleet, ModelChoices, ModelName
-from services.cli.options import Baseline, Broker, Folder, Json, Seed, Timing
+from services.cli.options import Baseline, Broker, Folder, Json, Seed, ServiceName, Timing
 from streams.log import LIVE
 
 if TYPE_CHECKING:
@@ -48,6 +49,7 @@ def planner(
     model: ModelName = "refined",
     choices: ModelChoices,
     cadence: Timing,
+    service: ServiceName = None,
     broker: Broker = None,
     run: Run = LIVE,
     as_json: Json = False,
@@ -58,6 +60,7 @@ def planner(
 
     settings = choices.settings([model], fleet)
     city, address = _start("planner", folder, run, broker)
+    settings = replace(settings, service=service or city.config.service)
     check_possible(city, settings)
     workers.plan(city, address, settings, cadence)
     _stopped("planner", address, as_json)
@@ -67,6 +70,7 @@ def planner(
 def scorer(
     folder: Folder,
     baseline: Baseline = None,
+    service: ServiceName = None,
     seed: Seed = 0,
     broker: Broker = None,
     run: Run = LIVE,
@@ -77,7 +81,7 @@ def scorer(
     from services import workers
 
     city, address = _start("scorer", folder, run, broker)
-    workers.score(city, address, read_plan(baseline, city) if baseline else None, seed)
+    workers.score(city, address, read_plan(baseline, city) if baseline else None, seed, service or city.config.service)
     _stopped("scorer", address, as_json)
 
 

@@ -6,7 +6,7 @@ from city.config import Config
 from city.geometry import distances_km
 from city.locator import Locator, Unlocated
 from city.logs import call_events, load_log
-from city.reading.calls import ReadOptions
+from city.reading.options import ReadOptions
 from schemas.errors import UserError
 from schemas.events import Call
 from tests.tiny import MONDAY, tiny_city
@@ -59,8 +59,8 @@ def test_swapped_coordinates_are_suspected(tmp_path):
 def test_stations_alone_make_a_grid_whose_cells_have_up_to_eight_neighbours(tmp_path):
     city = build(tmp_path, [(36.8, -76.1), (36.85, -76.1)], [], speed_kmh=60)
     assert np.bincount(city.neighbours.ravel()).max() == 8
-    assert city.transfers[0, 1] == pytest.approx(0.05 * 111.195 * 1.3, abs=0.01)
+    assert city.legs.table[0, 1] == pytest.approx(0.05 * 111.195 * 1.3, abs=0.01)
 
 
 def test_without_positions_a_unit_changes_post_by_way_of_a_region():
-    assert tiny_city().transfers.tolist() == [[0, 16], [16, 0]]
+    assert tiny_city().legs.table[:2].tolist() == [[0, 16], [16, 0]]

@@ -3,7 +3,7 @@ from datetime import datetime
 import pytest
 
 from city.logs import load_log, span_of
-from city.reading.calls import ReadOptions
+from city.reading.options import ReadOptions
 from schemas.errors import UserError
 from tests.shared_data import DATA, needs_data, shared_city
 from tests.tiny import steady_calls, tiny_city

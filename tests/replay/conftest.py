@@ -2,8 +2,9 @@ import pytest
 
 from city.folder import load_city
 from city.logs import load_log, span_of
-from city.reading.calls import ReadOptions
+from city.reading.options import ReadOptions
 from replay.from_log import past_of
+from replay.policies import fitting, tables
 from replay.task import Task
 from schemas.periods import Period
 from schemas.settings import ModelSettings
@@ -15,3 +16,10 @@ def task(town_template):
     city = load_city(town_template)
     log = load_log(city, [town_template / "calls.csv"], ReadOptions())
     return Task(city, past_of(log, city, span_of(log, city), Period(), 0), ModelSettings(fleet=5))
+
+
+@pytest.fixture
+def quick_fits(monkeypatch):
+    monkeypatch.setattr(fitting, "TRIAL_CALLS", 500)
+    monkeypatch.setattr(fitting, "GENERATION_CALLS", 200)
+    monkeypatch.setattr(tables, "WINDOW_CALLS", 500)

@@ -3,7 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from replay.comparison import Comparison, share_of
+from city.schedule import Schedule
+from replay.comparison import Comparison
+from replay.intervals import share_of
 from replay.kernel import Kernel
 
 
@@ -28,7 +30,7 @@ def test_the_interval_covers_the_truth_95_times_in_100():
 
 def test_rows_are_scored_on_the_later_calls_and_paired(task, later, comparison):
     def late(units):
-        return (Kernel(task.city.travel, 10).responses(units, later.real()[0]) > 10).mean()
+        return (Kernel(task.world).responses(later.real()[0], Schedule.static(units)) > 10).mean()
 
     reference, row = comparison.row("refined", 6), comparison.row("mclp", 6)
     units = task.city.units(row.deployment)

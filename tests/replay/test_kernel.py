@@ -1,36 +1,58 @@
 import numpy as np
 import pytest
 
+from city.schedule import Schedule
 from replay.kernel import Kernel
-from replay.past import Calls
-from replay.simulator import Job, Simulator
+from replay.policies import fitting
+from replay.policies.brief import Brief
+from replay.simulator import simulate
+from replay.world import World
+from tests.replay.towns import random_city, random_past, random_schedule, random_settings
 
 
-def random_calls(random, count, whole):
-    time, turnaround = np.sort(random.uniform(0, count * 8, count)), random.uniform(0, 60, count)
-    if whole:  # Whole minutes make many ties.
-        time, turnaround = time.round(), turnaround.round()
-    return Calls(time, random.integers(0, 6, count), turnaround, np.array([0, count // 3, count // 3, count]))
-
-
-@pytest.mark.parametrize("lose", [False, True])
 @pytest.mark.parametrize("whole", [False, True])
-def test_it_equals_the_simpy_model_call_by_call(lose, whole):
-    random = np.random.default_rng(0)
-    for _ in range(40):
-        travel, calls = random.uniform(0, 15, (5, 6)).round(0 if whole else 3), random_calls(random, 300, whole)
-        units = random.multinomial(int(random.integers(1, 12)), np.ones(5) / 5)
-        jobs = list(map(Job, calls.time.tolist(), calls.region.tolist(), calls.turnaround.tolist()))
-        expected = Simulator(travel, np.zeros((5, 5)), units, lose).run(jobs)
-        assert Kernel(travel, 10, lose).responses(units, calls).tolist() == expected
+@pytest.mark.parametrize("policy", ["static", "compliance", "dmexclp", "periodic", "tuned"])
+def test_it_equals_the_simpy_model_call_by_call(policy, whole, quick_fits):
+    random, moves = np.random.default_rng([whole, len(policy)]), 0
+    for case in range(60 if policy == "static" else 15):
+        city = random_city(random, whole=whole, **random_settings(random))
+        service = "hospital" if case % 3 else "turnaround"
+        world, past = World.of(city, service), random_past(random, city, service, whole=whole)
+        schedule, calls = random_schedule(random, 5), past.real()[0]
+        brief = Brief(city, world, past, schedule, int(random.choice([2, 1000])), 25, effort=0.1)
+        rule = fitting.fit_policy(policy, brief).policy
+        expected, got = simulate(world, calls, schedule, rule), Kernel(world).trace(calls, schedule, rule)
+        for name in ("unit", "station", "dispatched", "response", "cleared"):
+            assert getattr(got, name).tolist() == getattr(expected, name).tolist(), (case, name)
+        assert got.ledger[:-1] == pytest.approx(expected.ledger[:-1], abs=1e-6)
+        moves += got.ledger[:, 0].sum()
+    assert moves > 50
 
 
-def test_candidates_run_in_threads_count_the_same_late_calls():
+@pytest.mark.parametrize("when_busy", ["queue", "lose"])
+@pytest.mark.parametrize("whole", [False, True])
+def test_the_plain_loop_equals_the_simpy_model_call_by_call(when_busy, whole):
     random = np.random.default_rng(0)
-    kernel, calls = Kernel(random.uniform(0, 15, (5, 6)), 10), random_calls(random, 30_000, False)
+    for _ in range(30):
+        city = random_city(random, whole=whole)
+        world, calls = (
+            World.of(city, "turnaround", when_busy),
+            random_past(random, city, "turnaround", whole=whole).real()[0],
+        )
+        schedule = Schedule.static(random.multinomial(int(random.integers(1, 12)), np.ones(5) / 5))
+        assert world.plain
+        assert Kernel(world).responses(calls, schedule).tolist() == simulate(world, calls, schedule).response.tolist()
+
+
+@pytest.mark.parametrize("service", ["turnaround", "hospital"])
+def test_candidates_run_in_threads_count_the_same_late_calls(service):
+    random = np.random.default_rng(0)
+    city = random_city(random)
+    kernel, calls = Kernel(World.of(city, service)), random_past(random, city, service, days=200).real()[0]
     candidates = random.multinomial(8, np.ones(5) / 5, 7)
-    late, minutes = kernel.late_by_day(candidates, calls)
+    (late, minutes), (first_days, _) = kernel.late_by_day(candidates, calls), kernel.late_by_day(candidates, calls, 9)
     for units, by_day, total in zip(candidates, late, minutes, strict=True):
-        responses = kernel.responses(units, calls)
-        assert by_day.tolist() == [(responses[:10_000] > 10).sum(), 0, (responses[10_000:] > 10).sum()]
+        responses = kernel.responses(calls, Schedule.static(units))
+        assert by_day.tolist() == [(day > 10).sum() for day in np.split(responses, calls.day_starts[1:-1])]
         assert total == pytest.approx(responses.sum())
+    assert (first_days == late[:, :9]).all()

@@ -4,10 +4,12 @@ from typing import get_args
 import numpy as np
 import pytest
 
+from city.schedule import Schedule
 from replay import tuning
 from replay.judge import Gain, Judge
 from replay.models import solve
-from replay.simulator import Job, Simulator
+from replay.simulator import simulate
+from replay.world import World
 from schemas.settings import Model
 from tests.planning.enumeration import deployments
 
@@ -27,10 +29,10 @@ def test_every_model_keeps_to_every_limit(task, model, limits):
 
 def test_cvar_adds_the_unit_that_a_plain_simpy_greedy_adds(task):
     calls = task.past.real()[0]
-    jobs = list(map(Job, calls.time.tolist(), calls.region.tolist(), calls.turnaround.tolist()))
+    world = World.of(task.city, "turnaround", "lose")
 
     def risk(units):
-        responses = np.array(Simulator(task.city.travel, task.city.transfers, units, lose=True).run(jobs))
+        responses = simulate(world, calls, Schedule.static(units)).response
         daily = np.sort(np.add.reduceat(responses > 10, calls.day_starts[:-1], dtype=int))
         return 0.4 * daily.mean() + 0.6 * daily[11:].mean()
 

@@ -19,7 +19,7 @@ class Windows:
     def apply(self, *events):
         outputs = [output for event in events for output in self.closer.apply(event)]
         self.refused += [(output.call, output.reason) for output in outputs if not isinstance(output, ClosedHour)]
-        return [window(output) for output in outputs if isinstance(output, ClosedHour)]
+        return [window(output, tiny_city()) for output in outputs if isinstance(output, ClosedHour)]
 
 
 def test_an_hour_closes_when_its_grace_is_over():

@@ -2,7 +2,8 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from city.reading.calls import ReadOptions, read_calls
+from city.reading.calls import read_calls
+from city.reading.options import ReadOptions
 
 
 @pytest.fixture

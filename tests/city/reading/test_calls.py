@@ -3,7 +3,8 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from city.call_log import CALLS, REJECTS
-from city.reading.calls import ReadOptions, read_calls
+from city.reading.calls import read_calls
+from city.reading.options import ReadOptions
 from schemas.errors import UserError
 
 HEADER = "id,time,lat,lon,turnaround_minutes\n"
@@ -173,15 +174,14 @@ def test_unusable_file(read, text, message):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"date_order": "ymd"}, "mdy or dmy"),
         ({"columns": {"when": "time"}}, "not a field"),
         ({"columns": {"time": " "}}, "names no column"),
         ({"columns": {"lat": "a", "position": "b"}}, "twice"),
     ],
 )
-def test_options_validate_themselves(options, message):
+def test_wrong_options_are_refused(options, message):
     with pytest.raises(UserError, match=message):
-        ReadOptions(**options)
+        read_calls([], None, ReadOptions(**options))
 
 
 def test_chosen_column_must_exist(read):

@@ -1,18 +1,19 @@
-"""`plan` and `score`."""
+"""`plan`."""
 
-from dataclasses import asdict
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING
 
-from typer import Option
+from msgspec.structs import asdict, replace
 
+from schemas.hours import WEEK_HOURS
 from schemas.settings import ModelSettings
 from services.cli import output
 from services.cli.model_options import Fleet, ModelChoices, ModelName
-from services.cli.options import Current, Folder, Hours, Json, Logs, Reading, Seed, Service
+from services.cli.options import Current, Folder, Hours, Json, Logs, ServiceName
+from services.cli.reading_options import Reading
 
 if TYPE_CHECKING:
     from planning.problem import Solution
+    from replay.task import Task
 
 LOSSES = {"threshold": "shortfall", "seconds": "seconds of driving", "decay": "lost coverage"}
 OBJECTIVES = {
@@ -36,34 +37,32 @@ def plan(
     choices: ModelChoices,
     period: Hours,
     current: Current = None,
-    service: Service = "turnaround",
+    service: ServiceName = None,
     reading: Reading,
     as_json: Json = False,
 ) -> None:
-    """Solve one deployment from call logs."""
+    """Solve a deployment from call logs."""
     from replay.models import solve
+    from replay.shifts import solve_shifts
     from services.cli.inputs import Inputs
     from services.period_plans import changes
 
     settings = choices.settings([model], fleet)
     inputs = Inputs.load(folder, logs, reading)
-    city, task = inputs.city, inputs.task(inputs.past(period, settings.seed), settings, current)
+    settings = replace(settings, service=inputs.service(service))
+    city, task = inputs.city, inputs.task(inputs.past(period, settings.seed, settings.service), settings, current)
     with output.progress("Solving", None):
-        solution = solve(task)
+        solved = solve_shifts(task) if len(period.slots) == WEEK_HOURS else [(period, solve(task))]
+    solution = max((solution for _, solution in solved), key=lambda solution: solution.units.sum())
     deployment, hours = city.deployment(solution.units), len(task.past.day)
     changed = None if task.current is None else changes(city.deployment(task.current), deployment)
     if as_json:
+        periods = [{**asdict(each), **_facts(own, task)} for each, own in solved] if len(solved) > 1 else []
         return output.print_json(
             {
-                "deployment": deployment,
-                "objective": solution.objective,
-                "bound": solution.bound,
-                "status": solution.status,
-                "gap": solution.gap,
-                "units": int(solution.units.sum()),
-                "cost": float(task.problem.limits.cost @ solution.units),
+                **_facts(solution, task),
+                "periods": periods,
                 "changes": changed,
-                "pedigree": solution.pedigree,
                 "settings": settings,
                 "period": period,
                 "hours": hours,
@@ -79,16 +78,28 @@ def plan(
     )
     names = dict(zip(city.stations.ids, city.stations.names or (), strict=False))
     rows = [
-        [
-            station if names.get(station, station) == station else f"{station} {names[station]}",
-            deployment.get(station, 0),
-        ]
+        [station if names.get(station, station) == station else f"{station} {names[station]}", *units]
         + ([] if changed is None else [f"{changed[station]:+}" if station in changed else ""])
-        for station in city.stations.ids
-        if station in deployment or station in (changed or ())
+        for station, *units in zip(city.stations.ids, *(own.units for _, own in solved), strict=True)
+        if any(units) or station in (changed or ())
     ]
-    output.table(["Station", "Units"] + ["Change"] * (changed is not None), rows)
-    return output.say("", *_verdict(settings, solution), *inputs.caveats())
+    columns = [f"{each.days}\n{each.hours}" for each, _ in solved] if len(solved) > 1 else ["Units"]
+    output.table(["Station", *columns] + ["Change"] * (changed is not None), rows)
+    fullest = ["With the whole fleet on duty:"] * (len(solved) > 1)
+    return output.say("", *fullest, *_verdict(settings, solution), *inputs.caveats())
+
+
+def _facts(solution: "Solution", task: "Task") -> dict[str, object]:
+    return {
+        "deployment": task.city.deployment(solution.units),
+        "objective": solution.objective,
+        "bound": solution.bound,
+        "status": solution.status,
+        "gap": solution.gap,
+        "units": int(solution.units.sum()),
+        "cost": float(task.problem.limits.cost @ solution.units),
+        "pedigree": solution.pedigree,
+    }
 
 
 def _verdict(settings: ModelSettings, solution: "Solution") -> list[str]:
@@ -108,36 +119,3 @@ def _verdict(settings: ModelSettings, solution: "Solution") -> list[str]:
         how = "Cross-validation chose" if solution.pedigree["cross_validation"] else "Too few days to choose, so with"
         lines.append(f"{how} --{name.replace('_', '-')} {solution.pedigree[name]}.")
     return lines
-
-
-def score(
-    *,
-    folder: Folder,
-    logs: Logs,
-    plan: Annotated[Path, Option(help="What `plan --json` printed, or a table station,units.", show_default=False)],
-    service: Service = "turnaround",
-    policy: Annotated[Literal["static"], Option(help="How idle units are moved.")] = "static",
-    seed: Seed = 0,
-    reading: Reading,
-    as_json: Json = False,
-) -> None:
-    """Run call logs through the simulator under one plan."""
-    from city.plan_files import read_plan
-    from replay.scoring import Result, simulate
-    from services.cli.inputs import Inputs
-
-    inputs = Inputs.load(folder, logs, reading)
-    city, threshold = inputs.city, inputs.city.config.threshold_minutes
-    schedule = read_plan(plan, city)
-    with output.progress("Simulating calls", len(inputs.log.calls)) as done:
-        result = Result.of(simulate(city, inputs.log, schedule, seed, done), threshold)
-    if as_json:
-        return output.print_json({**asdict(result), **inputs.facts()})
-    return output.say(
-        inputs.headline(),
-        f"In the simulator, under {plan.name}:",
-        f"  Late (over {threshold:g} minutes): {result.late:,} ({result.late_fraction:.2%})",
-        f"  Mean response: {result.mean_response_minutes:.2f} minutes",
-        f"  9 in 10 within: {result.p90_response_minutes:.2f} minutes",
-        *inputs.caveats(),
-    )

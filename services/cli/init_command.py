@@ -1,4 +1,4 @@
-"""`init` and `check`."""
+"""`init`."""
 
 import shlex
 from pathlib import Path
@@ -7,9 +7,8 @@ from typing import Annotated
 from typer import Option
 
 from services.cli import output
-from services.cli.options import Folder, Json, Logs, Reading
-
-SHOWN_REJECTS = 20
+from services.cli.options import Folder, Json
+from services.cli.reading_options import Reading
 
 
 def init(
@@ -34,7 +33,7 @@ def init(
     from city.folder import check_free, save_city
 
     check_free(folder)
-    config = Config(name=city_name(folder), timezone=timezone or "UTC", threshold_minutes=threshold)
+    config = Config(name=city_name(folder), timezone=timezone or "UTC", threshold_minutes=threshold, reading=reading)
     sources = Sources(stations, calls or [], hospitals, regions, neighbours, travel, cell_km, speed_kmh)
     with output.progress("Making the city", None):
         city = build_city(config, sources, reading)
@@ -62,32 +61,3 @@ def init(
         *output.unreached_lines(city),
         f"Next: moveup replay {shlex.join(map(str, [folder, *(calls or [Path('LOG')])]))} --fleet N",
     )
-
-
-def check(*, folder: Folder, logs: Logs, reading: Reading, as_json: Json = False) -> None:
-    """Show how call logs are read: columns, rejected rows and gaps."""
-    from services.cli.inputs import Inputs
-
-    inputs = Inputs.load(folder, logs, reading)
-    log = inputs.log
-    if as_json:
-        return output.print_json(
-            {
-                "calls": len(log.calls),
-                **inputs.facts(),
-                "hours": len(inputs.span.observed),
-                "columns": log.columns,
-                "reject_reasons": inputs.reasons,
-                "first_rejects": log.rejects.head(SHOWN_REJECTS).to_dicts(),
-            }
-        )
-    output.say(f"{inputs.headline()}, in {output.count(len(inputs.span.observed), 'observed hour')}.")
-    for file, columns in log.columns.items():
-        output.say(f"{file}: " + ", ".join(f'{field} is "{name}"' for field, name in columns.items()) + ".")
-    output.say(*inputs.caveats())
-    if len(log.rejects):
-        output.say("The first rejected rows:")
-        output.say(
-            *(f"  {file}, line {line}: {why}" for file, line, why in log.rejects.head(output.LISTED).iter_rows())
-        )
-    return None

@@ -1,0 +1,96 @@
+"""Writing city.toml, with a comment on each setting."""
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import msgspec
+import tomlkit
+
+from city.config import CONFIG, Config
+from city.reading.text import read_text
+
+
+def config_text(config: Config) -> str:
+    generated = "generated = true  # Invented by Moveup. It describes no real place.\n" * config.generated
+    hospital = config.hospital
+    text = f"""\
+# A Moveup city. You may edit this file and the tables beside it.
+format = {config.format}
+name = "{config.name}"  # The key of its events, and its label in metrics.
+timezone = "{config.timezone}"  # Of the periods, and of log times that have no offset.
+{generated}threshold_minutes = {config.threshold_minutes}  # A call with a longer response is late.
+grace_minutes = {config.grace_minutes}  # An hour stays open this long for calls that are on their way.
+edge_km = {config.edge_km}  # A call farther than this from every region's centre is rejected.
+service = "{config.service}"  # The default --service, "turnaround" or "hospital".
+clock = "{config.clock}"  # A response is timed from when the call is "received" or "dispatched".
+when_busy = "{config.when_busy}"  # With no unit free, "queue" the call or "lose" it.
+shift_hours = {list(config.shift_hours)}  # When crews change, for counting moves per shift.
+
+# The planner makes one deployment for each period, of --fleet units less those off duty.
+periods = {_rows(config.periods)}
+
+# Most urgent first, such as {{ name = "urgent", matches = ["1", "E"], threshold_minutes = 8 }}.
+priorities = {_rows(config.priorities)}
+
+# Hours when drives take longer or less, such as {{ days = "mon-fri", hours = "7-10", factor = 1.3 }}.
+traffic = {_rows(config.traffic)}
+
+# --service turnaround: minutes from reaching a call to being free again, where a log has no turnaround_minutes.
+# Lognormal: mu and sigma are those of the logarithm.
+[turnaround]
+mu = {config.turnaround.mu}
+sigma = {config.turnaround.sigma}
+
+# --service hospital: minutes of each part, where a log does not give them.
+[hospital]
+handling = {_toml(hospital.handling)}
+turnout = {_toml(hospital.turnout)}
+scene = {_toml(hospital.scene)}
+handover = {_toml(hospital.handover)}
+transport_share = {hospital.transport_share}
+destinations = {_toml(hospital.destinations)}  # Each hospital's share of the patients. Empty: the nearest.
+dispatch_on_the_way = {_toml(hospital.dispatch_on_the_way)}  # If false, units respond only from stations.
+from_stamps = {_toml(hospital.from_stamps)}  # If true, take parts from the log's dispatch and later times.
+"""
+    if chosen := {name: value for name, value in msgspec.structs.asdict(config.reading).items() if value}:
+        text += "\n# How this city's logs are read.\n[reading]\n"
+        text += "".join(f"{name} = {_toml(value)}\n" for name, value in chosen.items())
+    if config.driving:
+        text += f"""
+# Drive time = straight-line distance x detour / speed. A travel.csv in this folder takes its place.
+[driving]
+speed_kmh = {config.driving.speed_kmh}
+detour = {config.driving.detour}
+"""
+    return text
+
+
+def update_config(folder: Path, settings: Mapping[str, object]) -> None:
+    """Set these keys, such as "hospital.scene", and keep the rest of the file as its user left it. None removes one."""
+    path = folder / CONFIG
+    document = tomlkit.parse(read_text(path))
+    for key, value in settings.items():
+        section, _, name = key.rpartition(".")
+        table = document.setdefault(section, tomlkit.table()) if section else document
+        if value is None:
+            table.pop(name, None)
+        else:
+            table[name] = tomlkit.value(_toml(value))
+    draft = path.with_name(f".{CONFIG}.{os.getpid()}")
+    draft.write_text(tomlkit.dumps(document), encoding="utf-8")
+    draft.replace(path)
+
+
+def _rows(rows: Sequence[object]) -> str:
+    return "[" + "".join(f"\n  {_toml(row)}," for row in rows) + "\n" * bool(rows) + "]"
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, msgspec.Struct):
+        fields = msgspec.structs.asdict(value).items()
+        return "{ " + ", ".join(f"{name} = {_toml(field)}" for name, field in fields if field is not None) + " }"
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{_toml(name)} = {_toml(field)}" for name, field in value.items()) + "}"
+    return json.dumps(value, ensure_ascii=False)

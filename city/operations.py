@@ -1,0 +1,89 @@
+"""The settings of city.toml that say how a service handles its calls."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from schemas.errors import UserError
+from schemas.periods import Period
+
+OTHER = "other"
+"""The name of the calls that match no priority."""
+
+
+class Section(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """A misspelt key is refused, since ignoring it would leave a default silently in force."""
+
+
+class Turnaround(Section, frozen=True, kw_only=True):
+    """The defaults are Bertsimas and Ng's."""
+
+    mu: Annotated[float, Meta(ge=0, le=7)] = 3.65
+    sigma: Annotated[float, Meta(ge=0, le=2)] = 0.3
+
+
+class Duration(Section, frozen=True, kw_only=True):
+    """In minutes."""
+
+    mean: Annotated[float, Meta(ge=0, le=1440)]
+    distribution: Literal["fixed", "exponential", "weibull", "lognormal"] = "fixed"
+    shape: Annotated[float, Meta(ge=0.2, le=100)] | None = None
+    sigma: Annotated[float, Meta(ge=0.001, le=2)] | None = None
+
+    def __post_init__(self) -> None:
+        for name, distribution in (("shape", "weibull"), ("sigma", "lognormal")):
+            if (getattr(self, name) is None) == (self.distribution == distribution):
+                raise UserError(f'`{name}` and distribution = "{distribution}" go together. Give both or neither.')
+
+
+class Hospital(Section, frozen=True, kw_only=True):
+    """The defaults are those of Maxwell et al."""
+
+    handling: Duration = Duration(mean=0.0)
+    turnout: Duration = Duration(mean=0.0)
+    scene: Duration = Duration(mean=12.0, distribution="exponential")
+    handover: Duration = Duration(mean=30.4, distribution="weibull", shape=2.5)
+    transport_share: Annotated[float, Meta(ge=0, le=1)] = 0.75
+    destinations: dict[str, Annotated[float, Meta(gt=0, le=1e9)]] = {}
+    dispatch_on_the_way: bool = True
+    from_stamps: bool = False
+
+
+class Priority(Section, frozen=True, kw_only=True):
+    name: Annotated[str, Meta(min_length=1)]
+    matches: tuple[str | int, ...] = ()
+    """What logs call it, besides its name."""
+    threshold_minutes: Annotated[float, Meta(gt=0, le=1440)] | None = None
+
+    @property
+    def spellings(self) -> set[str]:
+        return {spelling_of(text) for text in (self.name, *self.matches)}
+
+
+class Traffic(Section, frozen=True, kw_only=True):
+    days: str = "mon-sun"
+    hours: str = "0-24"
+    factor: Annotated[float, Meta(ge=0.1, le=10)]
+
+    @property
+    def slots(self) -> frozenset[int]:
+        return Period(days=self.days, hours=self.hours).slots
+
+
+def spelling_of(priority: str | int) -> str:
+    """A spreadsheet may have turned 1 into 1.0."""
+    return str(priority).strip().casefold().removesuffix(".0")
+
+
+def check_operations(priorities: Sequence[Priority], traffic: Sequence[Traffic]) -> None:
+    taken = {OTHER}
+    for priority in priorities:
+        if twice := taken & priority.spellings:
+            raise UserError(
+                f'"{min(twice)}" names two priorities ("{OTHER}" is the calls that match none). Rename one.'
+            )
+        taken |= priority.spellings
+    slots = [slot for entry in traffic for slot in entry.slots]
+    if len(set(slots)) < len(slots):
+        raise UserError("Two entries of `traffic` hold the same hour. Give each hour one factor.")

@@ -1,0 +1,1 @@
+"""Redeployment: where free units should wait, given what the others are doing."""

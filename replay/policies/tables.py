@@ -1,0 +1,75 @@
+"""Making nested tables of posts: one to comply with at all times, and those of periodic re-allocation."""
+
+import numpy as np
+
+from replay.calls import Calls
+from replay.judge import Judge, Risk
+from replay.kernel import Kernel
+from replay.needs import Needs
+from replay.past import Past
+from replay.policies.brief import Brief
+from replay.task import CVAR_BETA, MIX
+from schemas.arrays import Bools, Floats, Ints
+
+PASSES = 10
+WINDOW_CALLS = 30_000
+CALLS_A_HEAT = 300_000
+APART_MINUTES = 1e6
+
+
+def compliance_table(reach: Bools, rates: Floats, chance_free: Floats, busy_fraction: float, room: Ints) -> Ints:
+    """The maximal expected coverage relocation problem (Gendreau, Laporte and Semet), nested.
+
+        max  Σ_m chance_free[m] Σ_k rates[k] (1 − q^(units among the first m that reach k))
+
+    q allows for the calls that come while units are still on their way. The table is built greedily, and
+    improved by changing one post or swapping two neighbours until neither helps.
+    """
+    covers, weights = reach.astype(float), chance_free[1:] + 1e-6
+    kept = np.where(reach, busy_fraction, 1.0)
+    posts = np.zeros(len(weights), np.int64)
+
+    def best(exposed: Floats, others: Ints) -> tuple[int, Floats]:
+        gains = np.where(np.bincount(others, minlength=len(room)) < room, covers @ exposed, -1)
+        return int(gains.argmax()), gains
+
+    exposed = rates
+    for rank in range(len(posts)):
+        posts[rank] = best(exposed, posts[:rank])[0]
+        exposed = exposed * kept[posts[rank]]
+    for _ in range(PASSES):
+        before, exposed = posts.copy(), rates
+        for rank in range(len(posts)):
+            later = weights[rank] + weights[rank + 1 :] @ kept[posts[rank + 1 :]].cumprod(axis=0)
+            post, gains = best(exposed * later, np.delete(posts, rank))
+            if gains[post] > gains[posts[rank]] * (1 + 1e-9):
+                posts[rank] = post
+            pair = posts[rank : rank + 2]
+            if len(pair) == 2 and covers[pair[1]] @ exposed > covers[pair[0]] @ exposed * (1 + 1e-9):
+                pair[:] = pair[::-1].copy()
+            exposed = exposed * kept[posts[rank]]
+        if (posts == before).all():
+            break
+    return posts
+
+
+def window_table(brief: Brief, past: Past, units: int) -> Ints:
+    """Krishnan, Marla and Yue's greedy allocation, for the time until the next one.
+
+    Sampled days are cut into windows of that length, and each window begins with every unit at its post.
+    """
+    world, (calls, source) = brief.world, past.sampled(WINDOW_CALLS, [brief.seed, 8], MIX)
+    apart = calls.time + calls.time // brief.every_minutes * APART_MINUTES
+    needs = Needs.of_turnarounds(world.minutes_after_arrival(calls.region, calls.needs))
+    allowed = np.median(world.allowances(calls.needs) / world.pace[past.slots].mean(), keepdims=True)
+    plain = world._replace(reappears=True, lose=True, from_dispatch=False, thresholds=allowed, pace=np.ones(1))
+    windows = Calls.of(apart, calls.region, needs, calls.day_starts, calls.slots)
+    judge = Judge(Kernel(plain), windows, source, Risk(CVAR_BETA))
+    placed, posts = np.zeros(len(brief.room), np.int64), list[int]()
+    while len(posts) < units and (placed < brief.room).any():
+        before = placed
+        placed = judge.best(
+            placed + np.eye(len(placed), dtype=np.int64)[placed < brief.room], CALLS_A_HEAT * brief.effort
+        )
+        posts.append(int((placed - before).argmax()))
+    return np.array(posts)

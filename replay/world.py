@@ -1,0 +1,96 @@
+"""A city's roads and rules, as the simulators take them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from city.legs import Legs, hospital_drives
+from city.model import City
+from replay.needs import NEAREST, Needs, destination_shares, has_hospitals
+from schemas.arrays import Bools, Floats, Ints
+from schemas.errors import UserError
+from schemas.hours import DAY_HOURS, WEEK_HOURS
+from schemas.settings import Service, WhenBusy
+
+
+class World(NamedTuple):
+    legs: Legs
+    to_hospital: Floats
+    """Minutes from each region (row) to each hospital."""
+    nearest_hospital: Ints
+    pace: Floats
+    """What drives are multiplied by, in each hour of the week."""
+    new_shift: Bools
+    """For each hour of the week."""
+    thresholds: Floats
+    """For each priority."""
+    reappears: bool
+    """The turnaround model: a unit is next seen where it set off."""
+    on_the_way: bool
+    """Whether a unit takes calls away from a station."""
+    lose: bool
+    from_dispatch: bool
+
+    @classmethod
+    def of(cls, city: City, service: Service, when_busy: WhenBusy | None = None) -> "World":
+        config, hospital = city.config, service == "hospital"
+        check_service(city, service)
+        pace, drives = np.ones(WEEK_HOURS), hospital_drives(city.legs)
+        for traffic in config.traffic:
+            pace[list(traffic.slots)] = traffic.factor
+        thresholds = [priority.threshold_minutes or config.threshold_minutes for priority in config.priorities]
+        return cls(
+            city.legs,
+            drives,
+            drives.argmin(axis=1) if drives.size else np.zeros(len(drives), np.int64),
+            pace,
+            np.isin(np.arange(WEEK_HOURS) % DAY_HOURS, config.shift_hours),
+            np.array([*thresholds, config.threshold_minutes], float),
+            not hospital,
+            hospital and config.hospital.dispatch_on_the_way,
+            (when_busy or config.when_busy) == "lose",
+            config.clock == "dispatched",
+        )
+
+    @property
+    def service(self) -> Service:
+        return "turnaround" if self.reappears else "hospital"
+
+    @property
+    def plain(self) -> bool:
+        """Whether this is Bertsimas and Ng's model with nothing added."""
+        return self.reappears and len(self.thresholds) == 1 and bool((self.pace == 1).all()) and not self.from_dispatch
+
+    @property
+    def travel(self) -> Floats:
+        """Minutes from each station (row) to each region."""
+        return self.legs.table[self.legs.first_region : self.legs.first_hospital].T
+
+    def allowances(self, needs: Needs) -> Floats:
+        """The longest drive from a station with which each call is on time, if it does not wait."""
+        return self.thresholds[needs.priority] - needs.turnout - needs.handling * (not self.from_dispatch)
+
+    def minutes_after_arrival(self, region: Ints, needs: Needs) -> Floats:
+        """How long each call keeps its unit once it is reached, in ordinary traffic."""
+        goes = needs.hospital >= 0
+        goes |= (nearest := needs.hospital == NEAREST)
+        hospital = np.where(nearest, self.nearest_hospital[region], needs.hospital)
+        minutes = needs.scene + needs.handover
+        minutes[goes] += self.to_hospital[region[goes], hospital[goes]]
+        return minutes
+
+
+def check_service(city: City, service: Service) -> None:
+    if service == "turnaround":
+        return
+    if city.stations.lat_lon is None or city.regions.lat_lon is None:
+        raise UserError(
+            f"--service hospital needs the positions of {city.name}'s stations and regions. "
+            "Add lat and lon to stations.csv and regions.csv, or use --service turnaround."
+        )
+    if city.config.hospital.transport_share and not has_hospitals(city):
+        raise UserError(
+            f"--service hospital takes patients to hospital, but {city.name} has none with a position. "
+            "Add hospitals.csv (name, lat, lon) to its folder, or use --service turnaround."
+        )
+    destination_shares(city)

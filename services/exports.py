@@ -1,0 +1,43 @@
+"""Results as files for other programs."""
+
+import os
+from pathlib import Path
+
+import polars as pl
+
+from replay.scoring import Replication
+from replay.timeline import Timeline
+from schemas.errors import UserError
+
+
+def check_format(path: Path) -> None:
+    if path.suffix.lower() not in (".csv", ".parquet"):
+        raise UserError(f"--export is {path}. End its name in .csv or .parquet.")
+
+
+def call_results(timeline: Timeline, run: Replication, number: int) -> pl.DataFrame:
+    calls = timeline.log.calls.select(
+        pl.lit(timeline.city.label).alias("city"),
+        pl.lit(number).alias("replication"),
+        "id",
+        pl.col("time").dt.convert_time_zone(timeline.city.config.timezone),
+        "region",
+        "priority",
+    )
+    return calls.hstack(run.calls.drop("counted_busy_minutes")).filter(timeline.counted[timeline.hour])
+
+
+def write_frame(parts: list[pl.DataFrame], path: Path) -> None:
+    """The whole file or nothing."""
+    frame, draft = pl.concat(parts), path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        with draft.open("wb") as file:
+            if path.suffix.lower() == ".parquet":
+                frame.write_parquet(file)
+            else:
+                # A spreadsheet would run a user's text that begins like a formula.
+                frame = frame.with_columns(pl.col(pl.String).str.replace(r"^([=+\-@\t\r])", "'$1"))
+                frame.write_csv(file, datetime_format="%Y-%m-%dT%H:%M:%S%.f%:z")
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
