@@ -1,13 +1,14 @@
 """Models and fleet sizes side by side: planned from one span, scored on a later one."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from city.schedule import Schedule
 from planning.limits import SLACK
+from replay.bound.cover_bound import CoverBound
 from replay.intervals import Estimate, share_of
 from replay.kernel import Kernel
 from replay.past import Past
@@ -112,6 +113,14 @@ class Comparison:
             middle = (low + high) // 2
             low, high = (low, middle) if meets(middle) else (middle, high)
         return high
+
+    def bounds(self, fleets: list[int], logged: Mapping[str, Floats]) -> dict[int, Estimate]:
+        """The cover bound on the test calls. There is none where calls are lost."""
+        train = self._train
+        if train.world.lose:
+            return {}
+        cover = CoverBound(train.city, train.world, self._calls, logged, train.settings.seed, train.settings.effort)
+        return {fleet: cover.late(fleet) for fleet in fleets}
 
     def _fails(self, model: Model, fleet: int) -> bool:
         if (model, fleet) not in self._plans:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from schemas.arrays import Floats, Ints
 
 RESPONSE_WEIGHT = 1e-6
 """Of the mean response, which only breaks ties."""
+SHORTLIST = 3
+SCREEN_ERROR = 0.015
+"""By how much a plan that is better in the slow model may seem worse in the plain one."""
 
 
 @dataclass(frozen=True)
@@ -63,15 +67,33 @@ class Judge:
             self.work += len(new) * calls * self._kernel.cost
         return np.array([self._known[key] for key in keys])
 
-    def best(self, candidates: Ints, calls_a_heat: float) -> Ints:
-        """By a race: a third of the candidates survive each heat, and meet three times the days in the next."""
-        heats = math.log(max(1, len(candidates) * len(self.calls.time) / calls_a_heat), 3)
-        for heat in range(math.ceil(heats), 0, -1):
-            if len(candidates) > 2:
-                values = self.values(candidates, math.ceil(self.calls.days / 3**heat))
-                candidates = candidates[values.argsort(kind="stable")[: max(2, math.ceil(len(candidates) / 3))]]
-        best: Ints = candidates[self.values(candidates).argmin()]
+    def best(self, candidates: Ints, calls_a_heat: float, holder: Ints | None = None) -> Ints:
+        """A `holder` stays unless it is beaten. Where the model is slow to run, the plain one draws up a shortlist."""
+        if self._kernel.cost > 1:
+            screen, before = self._screen, self._screen.work
+            candidates = screen._race(candidates, calls_a_heat, SHORTLIST)
+            if holder is not None:
+                candidates = candidates[screen.values(candidates) <= screen.values(holder[None]) * (1 + SCREEN_ERROR)]
+            self.work += screen.work - before
+        finalists = [*([] if holder is None else [holder]), *self._race(candidates, calls_a_heat, 1)]
+        best: Ints = finalists[0 if len(finalists) == 1 else self.values(np.array(finalists)).argmin()]
         return best
+
+    @cached_property
+    def _screen(self) -> "Judge":
+        world, calls = self._kernel.world.simplified(self.calls)
+        return Judge(Kernel(world), calls, self._source, self.risk)
+
+    def _race(self, candidates: Ints, calls_a_heat: float, winners: int) -> Ints:
+        """A third of the candidates survive each heat, and meet three times the days in the next."""
+        heats, fewest = math.log(max(1, len(candidates) * len(self.calls.time) / calls_a_heat), 3), max(2, winners)
+        for heat in range(math.ceil(heats - 1e-9), 0, -1):
+            if len(candidates) > fewest:
+                values = self.values(candidates, math.ceil(self.calls.days / 3**heat))
+                candidates = candidates[values.argsort(kind="stable")[: max(fewest, math.ceil(len(candidates) / 3))]]
+        if len(candidates) > winners:
+            candidates = candidates[self.values(candidates).argsort(kind="stable")[:winners]]
+        return candidates
 
     def gain(self, before: Ints, after: Ints) -> Gain:
         """In the risk measure, with an error from the paired differences of days."""

@@ -20,7 +20,7 @@ from schemas.arrays import Bools, Floats, Ints
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 CALLS_WORTH_A_THREAD = 20_000
-FLEET_LOOP_COST = 5
+FLEET_LOOP_COST = 8
 """Of a call, in calls of the plain loop."""
 
 T = TypeVar("T")

@@ -89,8 +89,7 @@ def search(judge: Judge, limits: Limits, units: Ints, effort: float) -> Ints:
         allowed = limits.allows_one_more(rest)
         allowed[source] = False
         if allowed.any():
-            challenger = judge.best(rest + one[allowed], heat)
-            new, old = judge.values(np.array([challenger, units]))
-            if new < old:
-                units, unmoved = challenger, 0
+            best = judge.best(rest + one[allowed], heat, units)
+            if best is not units:
+                units, unmoved = best, 0
     return units

@@ -6,7 +6,8 @@ import numpy as np
 
 from city.legs import Legs, hospital_drives
 from city.model import City
-from replay.needs import NEAREST, Needs, destination_shares, has_hospitals
+from replay.calls import Calls
+from replay.needs import NEAREST, NOWHERE, Needs, destination_shares, has_hospitals
 from schemas.arrays import Bools, Floats, Ints
 from schemas.errors import UserError
 from schemas.hours import DAY_HOURS, WEEK_HOURS
@@ -78,6 +79,19 @@ class World(NamedTuple):
         minutes = needs.scene + needs.handover
         minutes[goes] += self.to_hospital[region[goes], hospital[goes]]
         return minutes
+
+    def simplified(self, calls: Calls) -> tuple["World", Calls]:
+        """The nearest thing in the plain turnaround model, which runs ten times as fast."""
+        needs, pace = calls.needs, float(self.pace[calls.slots].mean())
+        minutes = needs.turnout + self.minutes_after_arrival(calls.region, needs)
+        if not self.reappears:  # A unit on its way back is of some use, so only half of that drive counts.
+            back = self.travel.min(axis=0)[calls.region]
+            if self.to_hospital.size:
+                back = np.where(needs.hospital == NOWHERE, back, self.to_hospital.min(axis=1)[calls.region])
+            minutes += back / (1 + self.on_the_way)
+        allowed = np.median(self.allowances(needs) / pace, keepdims=True)
+        world = self._replace(reappears=True, from_dispatch=False, thresholds=allowed, pace=np.ones(WEEK_HOURS))
+        return world._replace(on_the_way=False), calls._replace(needs=Needs.of_turnarounds(minutes))
 
 
 def check_service(city: City, service: Service) -> None:

@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from replay.calls import Calls
 from replay.judge import Judge, Risk
 from replay.kernel import Kernel
-from replay.needs import Needs
 from replay.past import Past
 from replay.policies.brief import Brief
 from replay.task import CVAR_BETA, MIX
@@ -58,13 +56,10 @@ def window_table(brief: Brief, past: Past, units: int) -> Ints:
 
     Sampled days are cut into windows of that length, and each window begins with every unit at its post.
     """
-    world, (calls, source) = brief.world, past.sampled(WINDOW_CALLS, [brief.seed, 8], MIX)
-    apart = calls.time + calls.time // brief.every_minutes * APART_MINUTES
-    needs = Needs.of_turnarounds(world.minutes_after_arrival(calls.region, calls.needs))
-    allowed = np.median(world.allowances(calls.needs) / world.pace[past.slots].mean(), keepdims=True)
-    plain = world._replace(reappears=True, lose=True, from_dispatch=False, thresholds=allowed, pace=np.ones(1))
-    windows = Calls.of(apart, calls.region, needs, calls.day_starts, calls.slots)
-    judge = Judge(Kernel(plain), windows, source, Risk(CVAR_BETA))
+    calls, source = past.sampled(WINDOW_CALLS, [brief.seed, 8], MIX)
+    world, calls = brief.world.simplified(calls)
+    windows = calls._replace(time=calls.time + calls.time // brief.every_minutes * APART_MINUTES)
+    judge = Judge(Kernel(world._replace(lose=True)), windows, source, Risk(CVAR_BETA))
     placed, posts = np.zeros(len(brief.room), np.int64), list[int]()
     while len(posts) < units and (placed < brief.room).any():
         before = placed

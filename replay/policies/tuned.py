@@ -19,22 +19,22 @@ LATEST = 120
 class Knobs(NamedTuple):
     """All positive. Costs are in units of the demand that falls to one unit."""
 
-    strength: float = 1.0
-    by_hour: float = 0.5
+    strength: float = 1.7
+    by_hour: float = 0.3
     """How fast strength falls as the hour's calls rise."""
-    by_station: float = 0.3
+    by_station: float = 0.15
     """The same, for the calls around a station."""
-    inner: float = 0.1
+    inner: float = 0.07
     outer: float = 0.1
     """The weights of the rings within and beyond the threshold, which look after the mean response."""
-    soon: float = 0.7
+    soon: float = 0.4
     """What a busy unit that is about to come free counts for."""
-    soon_minutes: float = 20.0
-    horizon: float = 30.0
-    on_the_road: float = 0.7
-    drive_cost: float = 0.001
-    move_cost: float = 0.002
-    move_up_cost: float = 0.05
+    soon_minutes: float = 15.0
+    horizon: float = 25.0
+    on_the_road: float = 0.6
+    drive_cost: float = 0.0005
+    move_cost: float = 0.0015
+    move_up_cost: float = 0.08
 
 
 class Covers:

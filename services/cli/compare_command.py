@@ -21,7 +21,7 @@ from services.cli.options import (
     Logs,
     ServiceName,
     check_target,
-    number_or,
+    on_time_share,
     panel,
 )
 from services.cli.reading_options import Reading
@@ -57,11 +57,12 @@ def compare(
     """Plan from one span with several models and fleets, and score them on a later one."""
     from city.logs import load_log
     from replay.comparison import Comparison
+    from replay.from_log import logged_parts
     from services.cli import comparison_report as report
     from services.cli.inputs import Inputs
 
     fleets, names = _fleets(fleet), list(dict.fromkeys(name.strip() for name in model.split(",")))
-    settings, models, on_time = choices.settings(names, fleets[-1]), cast(list[Model], names), _share(target)
+    settings, models, on_time = choices.settings(names, fleets[-1]), cast(list[Model], names), on_time_share(target)
     if test and split:
         raise UserError("--test and --split both say what to score on. Drop one.")
     check_target("--csv", csv, folder, [*logs, *(test or ()), current])
@@ -91,8 +92,11 @@ def compare(
         if not rows:
             raise UserError(impossible[0])
         fewest = {} if on_time is None else {name: comparison.fewest_units(name, on_time, fleets) for name in models}
+        bounds = comparison.bounds(sorted({row.fleet for row in rows}), logged_parts(later.log))
 
-    found = report.Findings(models[0], report.extent(train), report.extent(scored), rows, impossible, on_time, fewest)
+    found = report.Findings(
+        models[0], report.extent(train), report.extent(scored), rows, impossible, on_time, fewest, bounds
+    )
     if csv:
         report.write_csv(found, inputs.city, csv)
     if as_json:
@@ -110,15 +114,6 @@ def _fleets(text: str) -> list[int]:
             raise UserError(f'--fleet is "{text}". Pass sizes from 1 to {MAX_FLEET}, such as 30,35,40 or 12-16.')
         sizes.update(range(first, last + 1, step))
     return sorted(sizes)
-
-
-def _share(target: str) -> float | None:
-    share = number_or("off", "--target", target.removesuffix("%"))
-    if share is not None and target.endswith("%"):
-        share /= 100
-    if share is not None and not 0 < share <= 1:
-        raise UserError(f"--target is {target}. Pass a share of calls on time, such as 0.9 or 90%.")
-    return share
 
 
 def _split(past: "Past", split: datetime | None) -> tuple["Past", "Past"]:

@@ -1,5 +1,7 @@
 """A comparison as a table, as CSV and as answers."""
 
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -33,6 +35,7 @@ class Findings:
     impossible: list[str]
     target: float | None
     fewest_units: dict[Model, int | None]
+    bounds: dict[int, Estimate]
 
 
 def extent(past: Past) -> Extent:
@@ -41,24 +44,27 @@ def extent(past: Past) -> Extent:
 
 def show(found: Findings, city: City) -> None:
     output.say(f"{city.label}: planned from {found.train}.", f"Simulated on {found.test}.", "")
-    output.table(
-        ["Model", "Units", "Late, %", f"Against {found.reference}", "Mean, min", "9 in 10"],
-        [
+    rows: list[Sequence[object]] = []
+    for fleet, own in itertools.groupby(found.rows, lambda row: row.fleet):
+        rows += [
             (
                 row.model,
-                row.units if row.units == row.fleet else f"{row.units} of {row.fleet}",
+                row.units if row.units == fleet else f"{row.units} of {fleet}",
                 _percent(row.late_fraction),
                 _percent(row.against_reference, "+"),
                 f"{row.mean_response_minutes:.2f}",
                 f"{row.p90_response_minutes:.2f}",
             )
-            for row in found.rows
-        ],
-    )
+            for row in own
+        ]
+        if fleet in found.bounds:
+            rows.append(("(bound)", fleet, _percent(found.bounds[fleet])))
+    output.table(["Model", "Units", "Late, %", f"Against {found.reference}", "Mean, min", "9 in 10"], rows)
     output.say(
         "",
         f"± is a {CONFIDENCE:.0%} interval. " * (found.test.days > 1)
         + "Differences are in percentage points, paired by day.",
+        *["No plan or policy whose units respond from stations gets below the bound."] * bool(found.bounds),
         *found.impossible,
         "",
     )
@@ -99,6 +105,7 @@ def write_csv(found: Findings, city: City, path: Path) -> None:
             "late": row.late,
         }
         flat |= _spread("late_fraction", row.late_fraction) | _spread("against_reference", row.against_reference)
+        flat |= _spread("bound", found.bounds.get(row.fleet))
         flat |= {
             "mean_response_minutes": row.mean_response_minutes,
             "p90_response_minutes": row.p90_response_minutes,

@@ -8,6 +8,7 @@ import typer
 
 from schemas.errors import UserError
 from services.cli import (
+    bound_command,
     check_command,
     compare_command,
     event_commands,
@@ -15,6 +16,7 @@ from services.cli import (
     plan_command,
     replay_commands,
     score_command,
+    stress_command,
     worker_commands,
 )
 from services.cli.groups import with_groups
@@ -34,6 +36,8 @@ for command in (
     score_command.score,
     score_command.policy,
     compare_command.compare,
+    bound_command.bound,
+    stress_command.stress,
     replay_commands.replay,
     event_commands.events,
     event_commands.plans,

@@ -89,6 +89,15 @@ def number_or(word: str, flag: str, text: str) -> float | None:
         raise UserError(f'{flag} is "{text}". Pass a number, or {word}.') from None
 
 
+def on_time_share(target: str) -> float | None:
+    share = number_or("off", "--target", target.removesuffix("%"))
+    if share is not None and target.endswith("%"):
+        share /= 100
+    if share is not None and not 0 < share <= 1:
+        raise UserError(f"--target is {target}. Pass a share of calls on time, such as 0.9 or 90%.")
+    return share
+
+
 def hours_in(flag: str, span: str) -> int:
     match = re.fullmatch(r"(\d{1,9}) ?([hdw])", span.strip().lower())
     hours = int(match[1]) * {"h": 1, "d": DAY_HOURS, "w": WEEK_HOURS}[match[2]] if match else 0

@@ -103,7 +103,7 @@ def unreached_lines(city: "City", calls: int | None = None) -> list[str]:
         f"No station reaches {count(len(city.unreached), 'region')} within "
         f"{city.config.threshold_minutes:g} minutes ({some(city.unreached)})."
     )
-    return [line + ("" if calls is None else f" Calls there, which are late under any plan: {calls:,}.")]
+    return [line + ("" if calls is None else f" Calls there, which are late from any station: {calls:,}.")]
 
 
 def in_time(city: "City") -> str:
