@@ -8,7 +8,21 @@ from pathlib import Path
 
 from replay.kernel import CORES
 
-NAMES = ("streaming", "scaling", "solvers", "replanning", "simulator", "large_city", "quality")
+NAMES = (
+    "streaming",
+    "scaling",
+    "solvers",
+    "replanning",
+    "simulator",
+    "bound",
+    "reading",
+    "large_city",
+    "quality",
+    "policies",
+    "tails",
+    "artificial_cities",
+    "calibration",
+)
 
 
 def main(names: list[str]) -> None:

@@ -1,20 +1,21 @@
 """late calls on later calls than those planned from, in Austin (by the referee) and Virginia Beach."""
 
 from collections.abc import Callable
-from datetime import date
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
-from benchmarks.tools import austin, row
+from benchmarks.tools import austin, row, virginia_beach
+from city.schedule import Schedule
 from replay.kernel import Kernel
 from replay.models import solve
 from replay.task import Task
 from schemas.arrays import Ints
+from schemas.periods import Period
 from schemas.settings import ModelSettings
-from tests.shared_data import referee, shared_city, shared_past
+from tests.shared_data import referee
 
 MODELS = ("refined", "cvar", "stochastic", "robust", "mexclp", "malp", "mclp")
-VIRGINIA_BEACH_TEST_FROM = date(2017, 10, 1)
 
 
 def run(_: Path) -> None:
@@ -25,24 +26,25 @@ def run(_: Path) -> None:
 
     # The programs plan from the busy hours, as in their paper. The searches run the simulator on all hours.
     late = _table("Austin", austin("0-24"), austin(), (30, 40), by_referee)
+    seeds = [by_referee(solve(austin("0-24").having(seed=seed)).units) for seed in range(8)]
+    print(f"\nRefined with 30 units and --seed 0 to 7: {min(seeds):.2%} to {max(seeds):.2%}.")
     mexclp = by_referee(solve(austin().having(model="mexclp", busy_fraction=0.654, fleet=40)).units)
     fewest = next(fleet for fleet in range(30, 41) if late("refined", fleet) <= mexclp)
     print(f"\nMEXCLP (q = 0.654) with 40 units: {mexclp:.2%}. Refined with {fewest}: {late('refined', fewest):.2%}.\n")
 
-    beach = shared_city("virginia-beach")
-    past = shared_past(beach, "calls.csv")
-    earlier = past.day < VIRGINIA_BEACH_TEST_FROM.toordinal()
-    calls, kernel = past.only(~earlier).real()[0], Kernel(beach.travel, 10)
-    always, daytime = (
-        Task(beach, past.only(hours), ModelSettings(fleet=14))
-        for hours in (earlier, earlier & (past.clock >= 8) & (past.clock < 20))
+    beach, train, test = virginia_beach()
+    always = Task(beach, train, ModelSettings(fleet=14))
+    daytime, calls, kernel = (
+        replace(always, past=train.during(Period(hours="8-20"))),
+        test.real()[0],
+        Kernel(always.world),
     )
     _table(
         "Virginia Beach",
         always,
         daytime,
         (12, 14, 16),
-        lambda units: float((kernel.responses(units, calls) > 10).mean()),
+        lambda units: float((kernel.responses(calls, Schedule.static(units)) > 10).mean()),
     )
 
 

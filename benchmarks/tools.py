@@ -5,6 +5,7 @@ import statistics
 import sys
 import time
 from collections.abc import Callable
+from datetime import date
 from functools import cache
 from pathlib import Path
 from typing import TypeVar
@@ -15,8 +16,9 @@ from city.generator import Blueprint, generate_calls, generate_city, write_calls
 from city.logs import load_log
 from city.model import City
 from city.reading.options import ReadOptions
+from replay.past import Past
 from replay.task import Task
-from schemas.settings import ModelSettings
+from schemas.settings import ModelSettings, Service
 from services.feeder import Feeder
 from streams.log import EventLog
 from tests.shared_data import DATA, shared_city, shared_past
@@ -59,6 +61,14 @@ def austin(hours: str = "8-20") -> Task:
         sys.exit("This benchmark needs Austin's calls in ../shared/data.")
     city = shared_city("austin")
     return Task(city, shared_past(city, "calls-train.csv", hours=hours), ModelSettings(fleet=30))
+
+
+def virginia_beach(service: Service = "turnaround") -> tuple[City, Past, Past]:
+    """The calls before its long gap, and those after."""
+    city = shared_city("virginia-beach")
+    past = shared_past(city, "calls.csv", service)
+    earlier = past.day < date(2017, 10, 1).toordinal()
+    return city, past.only(earlier), past.only(~earlier)
 
 
 def peak_mb(pid: int) -> float:

@@ -5,25 +5,7 @@ import sys
 
 import pytest
 
-from services.cli.main import main
 from tests.processes import MOVEUP, moveup_json, running
-
-
-@pytest.fixture
-def cli(town, monkeypatch, capsysbinary):
-    """Runs a command in the town's parent folder, in this process."""
-    monkeypatch.chdir(town.parent)
-
-    def run(command, status=0):
-        monkeypatch.setattr(sys, "argv", ["moveup", *command.split()])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        out, err = (stream.decode() for stream in capsysbinary.readouterr())
-        assert stop.value.code == status, err
-        assert not (status and out)
-        return err if status else json.loads(out) if "--json" in command else out
-
-    return run
 
 
 def test_from_stations_and_a_log_to_a_scored_plan(cli, tmp_path):
@@ -47,6 +29,9 @@ def test_from_stations_and_a_log_to_a_scored_plan(cli, tmp_path):
         "plan town town/calls.csv --fleet 5 --model malp",
         "score town town/calls.csv --plan old.csv",
         "compare town town/calls.csv --fleet 5 --model mclp --target off",
+        "bound town town/calls.csv --fleet 5 --target off",
+        "policy town town/calls.csv --plan old.csv",
+        "stress town town/calls.csv --plan old.csv --sampled-days 20",
         "replay town town/calls.csv --fleet 5 --model mclp --baseline old.csv",
         "replay town town/calls.csv --fleet 5 --min-history 8w",
     ],
@@ -114,6 +99,14 @@ def test_compare_writes_the_rows_that_it_prints(cli, tmp_path):
         ("replay town town/calls.csv --fleet 5 --run ../up", "cannot name a run"),
         ("replay town town/calls.csv --fleet 5 --broker nowhere", "HOST:PORT"),
         ("replay town town/calls.csv --fleet 5 --baseline missing.csv", "missing.csv"),
+        ("score town town/calls.csv --plan none.csv --export out.txt", ".csv or .parquet"),
+        ("score town town/calls.csv --plan none.csv --export town/calls.csv", "which the command reads"),
+        ("score town town/calls.csv --plan none.csv --every 0", "--every is 0"),
+        ("bound town town/calls.csv", "--fleet N or --plan FILE"),
+        ("bound town town/calls.csv --fleet 5 --target 90", "such as 0.9"),
+        ("stress town town/calls.csv", "no plan to stress"),
+        ("stress town town/calls.csv --fleet 5 --scenario flood", 'no scenario "flood"'),
+        ("stress town town/calls.csv --fleet 5 --outage s9", 'no station "s9"'),
         ("events town weather", "no topic"),
         ("demo --folder town", "another city"),
     ],
