@@ -6,6 +6,7 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,20 +14,29 @@ from msgspec.structs import asdict
 
 from city.config import CONFIG, Config, city_config
 from city.config_text import config_text
+from city.formulas import guarded
 from city.model import City, drive_minutes
 from city.places import Places
 from city.reading.places import read_neighbours, read_places
 from city.reading.travel import read_travel
+from city.sizes import check_size
 from schemas.codec import encode
 from schemas.errors import UserError
+
+OUTLINES = "regions.geojson"
 
 
 def load_city(folder: Path) -> City:
     config = city_config(folder)
     stations = read_places(folder / "stations.csv", "station")
     regions = read_places(folder / "regions.csv", "region")
+    check_size(len(stations), len(regions))
+    if (folder / OUTLINES).exists():
+        from city.outline_file import read_outlines  # Cities without polygons do without Shapely.
+
+        regions = replace(regions, outlines=read_outlines(folder / OUTLINES, regions))
     if config.driving is None or (folder / "travel.csv").exists():
-        _, travel = read_travel(folder / "travel.csv", stations, regions)
+        travel = read_travel(folder / "travel.csv", stations, regions).minutes
     else:
         travel = drive_minutes(stations, regions, config.driving)
     pairs = read_neighbours(path, regions) if (path := folder / "neighbours.csv").exists() else []
@@ -45,6 +55,8 @@ def digest(city: City) -> str:
     positions = [places.lat_lon for places in (city.stations, city.regions, city.hospitals) if places]
     more = (*positions, city.stations.capacity, city.stations.cost)
     tables += [array.tolist() for array in more if array is not None]
+    if city.regions.outlines:
+        tables.append([shape.wkb_hex for shape in city.regions.outlines.shapes])
     return hashlib.sha256(encode([chosen, *tables])).hexdigest()
 
 
@@ -59,6 +71,10 @@ def save_city(city: City, folder: Path, also: Callable[[Path], None] | None = No
         (draft / CONFIG).write_text(config_text(city.config), encoding="utf-8")
         _write_places(draft / "stations.csv", "station", city.stations)
         _write_places(draft / "regions.csv", "region", city.regions)
+        if city.regions.outlines:
+            from city.outline_file import write_outlines
+
+            write_outlines(draft / OUTLINES, city.regions.ids, city.regions.outlines)
         if city.hospitals:
             _write_places(draft / "hospitals.csv", "hospital", city.hospitals)
         regions = city.regions.ids
@@ -77,10 +93,11 @@ def save_city(city: City, folder: Path, also: Callable[[Path], None] | None = No
 
 
 def write_table(path: Path, header: list[str], rows: Iterable[Iterable[object]]) -> None:
+    """Text that a spreadsheet would run as a formula is guarded."""
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(header)
-        writer.writerows(rows)
+        writer.writerow(map(guarded, header))
+        writer.writerows(map(guarded, row) for row in rows)
 
 
 def _write_places(path: Path, kind: str, places: Places) -> None:

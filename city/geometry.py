@@ -34,7 +34,12 @@ class Plane:
 
 def distances_km(origins: Floats, destinations: Floats) -> Floats:
     """Great-circle distances, one row for each origin."""
-    a, b = np.radians(origins)[:, None, :], np.radians(destinations)[None, :, :]
+    return between_km(origins[:, None, :], destinations[None, :, :])
+
+
+def between_km(origins: Floats, destinations: Floats) -> Floats:
+    """The great-circle distance from each origin to its own destination."""
+    a, b = np.radians(origins), np.radians(destinations)
     half = np.sin((a - b) / 2) ** 2
     haversine = half[..., 0] + np.cos(a[..., 0]) * np.cos(b[..., 0]) * half[..., 1]
     km: Floats = np.degrees(2 * np.arcsin(np.sqrt(haversine.clip(0, 1)))) * KM_PER_DEGREE

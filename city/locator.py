@@ -1,4 +1,4 @@
-"""Finding the region of a call: the one that it names, or else the one with the nearest centre."""
+"""Finding the region of a call: the one that it names, or else the one that its position lies in or near."""
 
 from dataclasses import replace
 
@@ -8,6 +8,8 @@ import polars as pl
 from city.call_log import CallLog
 from city.geometry import Plane
 from city.model import City
+from city.places import Places
+from schemas.arrays import Floats, Ints
 from schemas.events import Call
 
 NO_POSITION = "no position (lat and lon) and no region"
@@ -20,6 +22,19 @@ class Unlocated(Exception):
     """The call is in none of the city's regions."""
 
 
+def regions_at(regions: Places, lat_lon: Floats, edge_km: float) -> Ints:
+    """The number of the region of each position, or -1. Without polygons, it has the nearest centre."""
+    if regions.outlines:
+        return regions.outlines.holding_or_near(lat_lon, edge_km)
+
+    from scipy.spatial import KDTree  # Slow to import, and workers never need it.
+
+    assert regions.lat_lon is not None
+    plane = Plane(regions.lat_lon)
+    km, nearest = KDTree(plane.km(regions.lat_lon)).query(plane.km(lat_lon))
+    return np.where(km <= edge_km, nearest, -1)
+
+
 class Locator:
     def __init__(self, city: City) -> None:
         self._regions = city.regions
@@ -27,8 +42,8 @@ class Locator:
         self._plane = None
         if city.regions.lat_lon is not None:
             self._plane = Plane(city.regions.lat_lon)
-            self._centres = self._plane.km(city.regions.lat_lon)
-            self._points = self._centres[:, 0] + 1j * self._centres[:, 1]
+            centres = self._plane.km(city.regions.lat_lon)
+            self._points = centres[:, 0] + 1j * centres[:, 1]
 
     def region_of(self, call: Call) -> str:
         if call.region is not None and call.region in self._regions.index:
@@ -37,11 +52,16 @@ class Locator:
             raise Unlocated(NO_POSITION if call.region is None else UNKNOWN_REGION)
         if self._plane is None:
             raise Unlocated(NO_CENTRES if call.region is None else UNKNOWN_REGION)
-        km = np.abs(self._points - self._plane.point(call.lat, call.lon))
-        nearest = km.argmin()
-        if km[nearest] > self._edge_km:
+        if self._regions.outlines:
+            number = self._regions.outlines.at(call.lat, call.lon, self._edge_km)
+        else:
+            km = np.abs(self._points - self._plane.point(call.lat, call.lon))
+            number = int(km.argmin())
+            if km[number] > self._edge_km:
+                number = -1
+        if number < 0:
             raise Unlocated(OUTSIDE)
-        return self._regions.ids[nearest]
+        return self._regions.ids[number]
 
     def locate(self, log: CallLog) -> CallLog:
         """`region_of` for a whole log: every call gets its region, or is rejected."""
@@ -54,11 +74,7 @@ class Locator:
         log = log.rejecting(pl.when(~known & ~placed).then(pl.lit(UNKNOWN_REGION)))
         if log.calls.select(known.all()).item():
             return log
-
-        from scipy.spatial import KDTree  # Slow to import, and workers never need it.
-
-        points = self._plane.km(log.calls.select("lat", "lon").fill_null(0).to_numpy())
-        km, nearest = KDTree(self._centres).query(points)
-        by_position = pl.when(pl.Series(km <= self._edge_km)).then(pl.Series(self._regions.ids).gather(nearest))
+        numbers = regions_at(self._regions, log.calls.select("lat", "lon").fill_null(0).to_numpy(), self._edge_km)
+        by_position = pl.when(pl.Series(numbers >= 0)).then(pl.Series(self._regions.ids).gather(numbers.clip(0)))
         log = replace(log, calls=log.calls.with_columns(region=pl.when(known).then("region").otherwise(by_position)))
         return log.rejecting(pl.when(~named).then(pl.lit(OUTSIDE)))

@@ -2,8 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from schemas.arrays import Floats
+
+if TYPE_CHECKING:
+    from city.outlines import Outlines
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +22,8 @@ class Places:
     """Of stations: the most units that each holds, or infinity."""
     cost: Floats | None = None
     """Of stations: what a unit costs at each."""
+    outlines: "Outlines | None" = None
+    """Of regions that are polygons."""
 
     def __len__(self) -> int:
         return len(self.ids)

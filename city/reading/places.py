@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
+from city.formulas import unguarded
 from city.places import Places
 from city.reading import positions
 from city.reading.numbers import to_numbers
@@ -36,11 +37,11 @@ def read_places(path: Path, kind: Kind) -> Places:
     table.refuse_shifted()
     position = positions.find_position_columns(table, {}, 'Name two columns "lat" and "lon".')
     column = table.find(kind, patterns) or _distinct_column(table, kind, position)
-    ids = table.text(column)
+    ids = unguarded(table.text(column))
     table.refuse(ids.is_null(), column, f"the {kind} has no id", "Give it one, or remove the row.")
     table.refuse(~ids.is_first_distinct(), column, "{} is repeated", f"Give each {kind} an id of its own.")
     named = table.named([patterns[-1], "label|title|description"])
-    names = tuple(table.text(named[0]).fill_null(ids)) if named else None
+    names = tuple(unguarded(table.text(named[0])).fill_null(ids)) if named else None
     places = Places(tuple(ids), _lat_lon(table, position, kind) if position else None, names)
     return replace(places, capacity=_capacity(table), cost=_cost(table)) if kind == "station" else places
 
@@ -58,7 +59,7 @@ def read_neighbours(path: Path, regions: Places) -> list[tuple[int, int]]:
 
 def indices(table: Table, column: str, places: Places, kind: Kind) -> Ints:
     """Where in `places` each cell of a column is. An unknown id is refused."""
-    found = table.text(column).cast(pl.Enum(places.ids), strict=False).to_physical()
+    found = unguarded(table.text(column)).cast(pl.Enum(places.ids), strict=False).to_physical()
     examples = ", ".join(places.ids[:3]) + (", ..." if len(places) > 3 else "")
     remedy = f"Use the ids of the {kind} table ({examples})."
     table.refuse(found.is_null(), column, f"{{}} is an unknown {kind}", remedy)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from city.build import Sources, build_city
+from city.build import Findings, Sources, build_city
 from city.config import Config
 from city.geometry import distances_km
 from city.locator import Locator, Unlocated
@@ -12,7 +12,7 @@ from schemas.events import Call
 from tests.tiny import MONDAY, tiny_city
 
 
-def build(tmp_path, stations, positions, **sources):
+def build(tmp_path, stations, positions, findings=None, **sources):
     (tmp_path / "stations.csv").write_text(
         "station,lat,lon\n" + "".join(f"s{n},{a},{b}\n" for n, (a, b) in enumerate(stations))
     )
@@ -20,7 +20,7 @@ def build(tmp_path, stations, positions, **sources):
     (tmp_path / "calls.csv").write_text("id,time,lat,lon\n" + rows)
     calls = [tmp_path / "calls.csv"] if len(positions) else []
     return build_city(
-        Config(name="x", timezone="UTC"), Sources(tmp_path / "stations.csv", calls, **sources), ReadOptions()
+        Config(name="x", timezone="UTC"), Sources(tmp_path / "stations.csv", calls, **sources), ReadOptions(), findings
     )
 
 
@@ -64,3 +64,25 @@ def test_stations_alone_make_a_grid_whose_cells_have_up_to_eight_neighbours(tmp_
 
 def test_without_positions_a_unit_changes_post_by_way_of_a_region():
     assert tiny_city().legs.table[:2].tolist() == [[0, 16], [16, 0]]
+
+
+def test_scattered_strays_leave_the_grid_alone_but_a_far_village_has_a_cell(tmp_path):
+    random = np.random.default_rng(0)
+    town = random.normal((36.8, -76.1), 0.02, (4000, 2))
+    village = random.normal((37.2, -76.1), 0.001, (6, 2))
+    angles, degrees = random.uniform(0, 7, 150), random.uniform(0.3, 0.7, (150, 1))
+    scattered = (36.8, -76.1) + degrees * np.column_stack([-np.abs(np.sin(angles)), np.cos(angles)])
+    geocoder_default = np.tile([37.1, -75.8], (40, 1))
+    clean, findings = build(tmp_path, town[:3], np.vstack([town, village])), Findings()
+    city = build(tmp_path, town[:3], np.vstack([town, village, scattered, geocoder_default]), findings)
+    assert (city.regions.lat_lon.tolist(), findings.stray_calls) == (clean.regions.lat_lon.tolist(), 190)
+    assert city.regions.lat_lon[:, 0].max() > 37.19
+
+
+@pytest.mark.parametrize(
+    ("stations", "cell_km", "message"),
+    [(1001, None, "1,001 stations"), (2, 0.1, "limit is 20,000"), (1000, 0.2, "limit is 5,000,000")],
+)
+def test_a_city_past_a_limit_is_refused(tmp_path, stations, cell_km, message):
+    with pytest.raises(UserError, match=message):
+        build(tmp_path, [(36 + number / 1000, -76) for number in range(stations)], [], cell_km=cell_km)

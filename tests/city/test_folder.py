@@ -1,3 +1,4 @@
+import csv
 from dataclasses import replace
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 
 from city.config import city_config, city_name
 from city.folder import digest, load_city, save_city
+from city.places import Places
 from schemas.errors import UserError
 from tests.tiny import tiny_city
 
@@ -70,3 +72,24 @@ def test_names_in_any_script_give_keys_of_their_own(tmp_path):
     zurich, tokyo, osaka = (city_name(tmp_path / name) for name in ("Zürich", "東京", "大阪"))
     assert zurich == "Zurich"
     assert tokyo != osaka and tokyo.isascii()
+
+
+def test_names_like_formulas_stay_text_and_read_back(tmp_path):
+    stations = Places(("=1+1", "'@a"), names=("+44", "'s-Hertogenbosch"))
+    regions = Places(("-1", "@sum", "''=x", "a-b"), np.array([[-33.9, -70.6]] * 4))
+    city = replace(tiny_city(), stations=stations, regions=regions, hospitals=Places(("=cmd",)))
+    save_city(city, tmp_path / "a")
+    cells = {cell for path in tmp_path.glob("a/*.csv") for row in csv.reader(path.read_text().split()) for cell in row}
+    assert {cell for cell in cells if cell[0] in "=+-@"} == {"-33.9", "-70.6"}
+    loaded = load_city(tmp_path / "a")
+    assert (loaded.stations.names, loaded.hospitals.ids) == (stations.names, ("=cmd",))
+    assert digest(loaded) == digest(city)
+
+
+def test_a_matrix_copied_into_the_folder_replaces_the_drive_times(town):
+    city = load_city(town)
+    rows = [[region, *[60 * number] * len(city.stations)] for number, region in enumerate(city.regions.ids)]
+    (town / "travel.csv").write_text(
+        "\n".join(",".join(map(str, row)) for row in [["seconds", *city.stations.ids], *rows])
+    )
+    assert load_city(town).travel.tolist() == [list(range(len(city.regions)))] * len(city.stations)

@@ -1,0 +1,17 @@
+"""Keeping a spreadsheet from running a name as a formula: an apostrophe goes before it, and comes off on reading."""
+
+import re
+
+import polars as pl
+
+# Text that already looks guarded gets one more apostrophe, so that every name reads back as it was.
+_FORMULA = r"'*[-=+@\t\r]"
+_begins_formula = re.compile(_FORMULA).match
+
+
+def guarded(cell: object) -> object:
+    return f"'{cell}" if isinstance(cell, str) and _begins_formula(cell) else cell
+
+
+def unguarded(cells: pl.Series) -> pl.Series:
+    return cells.str.replace(f"^'({_FORMULA})", "$1") if cells.str.starts_with("'").any() else cells

@@ -1,0 +1,104 @@
+"""The speed, the class and the direction of each road, from the properties of a layer."""
+
+import re
+
+import numpy as np
+
+from city.reading.header import name_key
+from city.reading.layer import Layer, quoted
+from city.roads.classes import CLASS_KMH, CLOSED, KM_PER_MILE, road_class, speed_of
+from city.roads.options import RoadOptions
+from schemas.arrays import Floats
+from schemas.errors import UserError
+
+_UNIT = "(mph|kmh|kph|kmph)"
+_NAMES = {
+    "speed": (f"(max|posted|road)?(speed|spd)(lim(it?)?|lmt)?{_UNIT}?|{_UNIT}", f"(avg|average)speed{_UNIT}?"),
+    "class": ("highway|fclass|mtfcc", "(road|rd|street|func|functional)?(class|type|category)"),
+    "oneway": ("oneway(dir|code)?",),
+}
+_BOTH, _ALONG, _AGAINST, _NEITHER = (1, 1), (1, 0), (0, 1), (0, 0)
+_DIRECTIONS = {
+    **dict.fromkeys(("", "no", "n", "0", "false", "b", "both", "two-way", "alternating"), _BOTH),
+    **dict.fromkeys(("yes", "y", "1", "true", "ft", "f", "forward"), _ALONG),
+    **dict.fromkeys(("-1", "tf", "t", "reverse", "backward"), _AGAINST),
+    "reversible": _NEITHER,
+}
+
+
+def choose_fields(layer: Layer, options: RoadOptions) -> dict[str, str]:
+    fields = {}
+    for field, patterns in _NAMES.items():
+        remedy = f"Pass --road-field {field}=NAME, or --road-field {field}=none."
+        if chosen := options.fields.get(field):
+            found = [] if chosen.lower() == "none" else [layer.called(chosen, remedy)]
+        else:
+            named = ([name for name in layer.named(pattern) if _tells(field, layer, name)] for pattern in patterns)
+            found = next(filter(None, named), [])
+        if len(found) > 1:
+            raise UserError(f"{layer.name}: any of {quoted(found)} could be the {field}. {remedy}")
+        if found:
+            fields[field] = found[0]
+    return fields
+
+
+def classes_of(layer: Layer, fields: dict[str, str]) -> list[str | None]:
+    if "class" not in fields:
+        return [None] * len(layer.shapes)
+    cells = layer.properties[fields["class"]]
+    classes = {cell: road_class(cell) for cell in set(cells)}
+    if name_key(fields["class"]) == "highway":
+        classes[""] = CLOSED  # OpenStreetMap's other lines, such as rivers and railways.
+    return [classes[cell] for cell in cells]
+
+
+def speeds_of(
+    layer: Layer, fields: dict[str, str], classes: list[str | None], options: RoadOptions, fallback_kmh: float
+) -> Floats:
+    """Along each line and against it."""
+    kmh = np.array([CLASS_KMH.get(kind or "", fallback_kmh) for kind in classes])
+    if "speed" in fields:
+        stated = _stated_kmh(layer, fields["speed"], options)
+        kmh = np.where(stated > 0, stated, kmh)
+    kmh[[kind == CLOSED for kind in classes]] = 0
+    ways = _directions(layer, fields["oneway"]) if "oneway" in fields else np.ones((len(kmh), 2))
+    speeds: Floats = kmh[:, None] * ways
+    return speeds
+
+
+def _tells(field: str, layer: Layer, name: str) -> bool:
+    """A property called "type" may hold anything, and one called "speed" nothing but zeros."""
+    cells = set(layer.properties[name])
+    return field == "oneway" or any(map(road_class, cells) if field == "class" else map(speed_of, cells))
+
+
+def _stated_kmh(layer: Layer, name: str, options: RoadOptions) -> Floats:
+    """Zero where a road has no speed of its own."""
+    cells, key = layer.properties[name], name_key(name)
+    # OpenStreetMap defines maxspeed in km/h.
+    named = "kmh" if re.search("kmh|kph|kmph|^maxspeed$", key) else "mph" if "mph" in key else None
+    unit = {"kmh": 1.0, "mph": KM_PER_MILE, None: None}[options.speed_unit or named]
+    kmh = dict.fromkeys(cells, 0.0)
+    for cell in kmh:
+        if stated := speed_of(cell):
+            if (km := stated[1] or unit) is None:
+                raise UserError(
+                    f'{layer.name}, property "{name}": {cell} could be km/h or mph. '
+                    "Pass --road-speed-unit kmh or --road-speed-unit mph."
+                )
+            kmh[cell] = stated[0] * km
+    return np.array([kmh[cell] for cell in cells])
+
+
+def _directions(layer: Layer, name: str) -> Floats:
+    cells = [cell.lower() for cell in layer.properties[name]]
+    used, meanings = set(cells), dict(_DIRECTIONS)
+    where = f'{layer.name}, property "{name}"'
+    remedy = "Write yes, no or -1 (against the line), or pass --road-field oneway=none to drive every road both ways."
+    if used & {"ft", "tf"} and "" in used and "b" not in used:
+        meanings["n"] = _NEITHER  # Esri's code, in which a two-way street is left empty.
+    if {"t", "f"} & used and "b" not in used:
+        raise UserError(f'{where}: T and F could be "true" and "false", or "to" and "from". {remedy}')
+    if unknown := sorted(used - meanings.keys()):
+        raise UserError(f"{where}: {quoted(unknown[:5])} is no known direction. {remedy}")
+    return np.array([meanings[cell] for cell in cells], float)
