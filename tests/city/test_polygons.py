@@ -12,6 +12,7 @@ from city.config import Config
 from city.folder import digest, load_city, save_city
 from city.locator import Locator, Unlocated
 from city.logs import load_log
+from city.outlines import Outlines
 from city.reading.options import ReadOptions
 from city.reading.polygons import locate_in_polygons, read_polygons
 from schemas.errors import UserError
@@ -165,3 +166,9 @@ def test_points_and_polygons_of_another_place_are_refused(tmp_path):
         read_polygons(write_geojson(tmp_path / "a.json", [(Point(0, 0), {})]))
     with pytest.raises(UserError, match="swapped"):
         build(tmp_path, station=(500, 500))
+
+
+def test_a_polygon_cut_at_the_date_line_is_whole():
+    fiji = Outlines(np.array([MultiPolygon([box(179.9, -17, 180, -16.9), box(-180, -17, -179.9, -16.9)])]))
+    assert fiji.holding(np.array([[-16.95, 179.95], [-16.95, -179.95], [-16.95, 179.8]])).tolist() == [0, 0, -1]
+    assert (fiji.at(-16.95, -179.89, 5), fiji.at(-16.95, -179.8, 5), fiji.adjacent().shape) == (0, -1, (0, 2))

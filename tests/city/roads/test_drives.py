@@ -105,3 +105,9 @@ def test_virginia_beach_by_road_is_believable(tmp_path):
     assert (report["cut_off_stations"], report["far_stations"]) == ([], {})
     assert np.corrcoef(km.ravel(), city.travel.ravel())[0, 1] > 0.9
     assert 25 < np.median(km / city.travel * 60) < 55
+
+
+@pytest.mark.parametrize("kind", ["residential", "motorway"])
+def test_a_map_of_a_single_one_way_road_is_driven(drive, roads, kind):
+    path = roads((HIGH_STREET[0], {"highway": kind, "maxspeed": 60, "oneway": "yes"}))
+    assert drive(path, [(4, 0)], [(9, 0), (3, 0)])[0][0] == pytest.approx([5, 3], abs=0.15)
