@@ -5,6 +5,10 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 DURATIONS = ("turnaround_minutes", "handling_minutes", "turnout_minutes", "scene_minutes", "handover_minutes")
+STAMPS = ("dispatched", "en_route", "on_scene", "left_scene", "at_hospital", "cleared")
+"""Minutes since the call was received. All but the first are those of the unit that arrived first."""
+ORIGIN = ("origin", "origin_lat", "origin_lon")
+"""The station, or the position, from which that unit set off."""
 CALLS = pl.Schema(
     {
         "id": pl.String(),
@@ -15,6 +19,10 @@ CALLS = pl.Schema(
         "priority": pl.String(),
         **dict.fromkeys(DURATIONS, pl.Float64()),
         "transported": pl.Boolean(),
+        **dict.fromkeys(STAMPS, pl.Float64()),
+        "origin": pl.String(),
+        "origin_lat": pl.Float64(),
+        "origin_lon": pl.Float64(),
         "file": pl.String(),
         "line": pl.Int64(),
     }

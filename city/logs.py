@@ -1,7 +1,7 @@
 """A city's calls, from its log files."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -39,7 +39,25 @@ def load_log(city: City, paths: Sequence[Path], options: ReadOptions) -> CallLog
             f"{', '.join(map(str, paths))}: no call can be used for {city.name}; most often, {reason}. "
             "Check that the log is of this city."
         )
-    return _without_stray_dates(log)
+    log = _without_stray_dates(log)
+    return _with_parts_from_stamps(log) if city.config.hospital.from_stamps else log
+
+
+def _with_parts_from_stamps(log: CallLog) -> CallLog:
+    """Parts that the log gives as durations are kept."""
+    parts = {
+        "handling_minutes": pl.col("dispatched"),
+        "turnout_minutes": pl.col("en_route") - pl.col("dispatched"),
+        "scene_minutes": pl.col("left_scene") - pl.col("on_scene"),
+        "handover_minutes": pl.col("cleared") - pl.col("at_hospital"),
+    }
+    telling = [file for file, columns in log.columns.items() if "at_hospital" in columns]
+    transported = pl.when(pl.col("file").is_in(telling)).then(pl.col("at_hospital").is_not_null())
+    calls = log.calls.with_columns(
+        *(pl.col(name).fill_null(pl.when(minutes >= 0).then(minutes)) for name, minutes in parts.items()),
+        pl.col("transported").fill_null(pl.when(pl.col("at_hospital").is_not_null()).then(True).otherwise(transported)),
+    )
+    return replace(log, calls=calls)
 
 
 def _without_stray_dates(log: CallLog) -> CallLog:

@@ -8,15 +8,16 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from city.call_log import CALLS, DURATIONS, REJECTS, CallLog
+from city.call_log import CALLS, DURATIONS, REJECTS, STAMPS, CallLog
 from city.reading import positions, times
 from city.reading.columns import FIELDS, choose_columns, known_names
-from city.reading.dates import DateOrder
 from city.reading.identity import fold_repeats, with_ids
 from city.reading.numbers import NOTHING, to_minutes
 from city.reading.options import ReadOptions
+from city.reading.stamps import follows_calls, minutes_since
 from city.reading.table import Table, read_table, trimmed
 from schemas.errors import UserError
+from schemas.events import MAX_TURNAROUND_MINUTES
 
 
 def _check(options: ReadOptions) -> None:
@@ -41,7 +42,7 @@ def read_calls(paths: Sequence[Path], zone: ZoneInfo, options: ReadOptions = Rea
         name = path.name if seen[path.name] == 1 else f"{path.name} ({seen[path.name]})"
         table = read_table(path, known_names(options.columns))
         columns[name] = choose_columns(table, options.columns)
-        rows = _read_rows(table, columns[name], zone, options.date_order).with_columns(file=pl.lit(name))
+        rows = _read_rows(table, columns[name], zone, options).with_columns(file=pl.lit(name))
         rejects.append(rows.select(REJECTS.names()).drop_nulls("reason"))
         if rejects[-1].height == rows.height:
             raise _nothing_usable(table, rejects[-1], columns[name])
@@ -52,22 +53,42 @@ def read_calls(paths: Sequence[Path], zone: ZoneInfo, options: ReadOptions = Rea
     return CallLog(folded, pl.concat(rejects), rows.height - folded.height, columns)
 
 
-def _read_rows(table: Table, columns: dict[str, str], zone: ZoneInfo, order: DateOrder | None) -> pl.DataFrame:
+def _read_rows(table: Table, columns: dict[str, str], zone: ZoneInfo, options: ReadOptions) -> pl.DataFrame:
     """Every row's fields and line, and the `reason` if it is unusable."""
     stamps, dated = table.cells[columns["time"]], columns.get("date", columns["time"])
     if dated != columns["time"]:
         stamps = times.join(table.cells[dated], stamps)
+    where = f'{table.name}, column "{dated}"'
+    order = times.order_of(stamps, options.date_order, where)
     # Polars works through one column on one core, and the times cost as much as the rest together.
     with ThreadPoolExecutor(1) as pool:
-        timing = pool.submit(times.read_times, stamps, zone, order, f'{table.name}, column "{dated}"')
+        timing = pool.submit(times.read_times, stamps, zone, order, where)
         call_id, region, priority = (_labels(table, columns.get(key)) for key in ("id", "region", "priority"))
         place = _read_place(table, columns, region)
         durations = {key: _read_minutes(table, columns.get(key), key.removesuffix("_minutes")) for key in DURATIONS}
         when = timing.result()
+    later = {key: pl.repeat(None, len(stamps), dtype=pl.Float64, eager=True) for key in STAMPS}
+    before = None
+    for key in (key for key in STAMPS if key in columns):
+        minutes = minutes_since(when["time"], table.cells[columns[key]], zone, order, before)
+        if key in options.columns or follows_calls(minutes, table.cells[columns[key]]):
+            later[key] = minutes
+            before = minutes if before is None else minutes.fill_null(before)
+        else:
+            del columns[key]
+    if column := columns.get("response_minutes"):
+        minutes = to_minutes(table.cells[column], column)
+        usable = pl.when(minutes.is_between(0, MAX_TURNAROUND_MINUTES)).then(minutes)
+        later["on_scene"] = pl.select(pl.coalesce(later["on_scene"], usable)).to_series()
+    origin = pl.select(lat=later["cleared"].clear(len(stamps)), lon=later["cleared"].clear(len(stamps)))
+    if "origin_lat" in columns:
+        origin = positions.read_positions(table, {axis: columns[f"origin_{axis}"] for axis in ("lat", "lon")})
+        origin = origin.select(pl.when(pl.col("problem").is_null()).then(pl.col("lat", "lon")))
     reasons = [part["problem"] for part in (when, place, *durations.values()) if part["problem"].count()]
     shifted = pl.when(table.shifted).then(pl.lit("row has more fields than the header"))
     return pl.select(
-        [duration["minutes"].alias(key) for key, duration in durations.items()],
+        *[duration["minutes"].alias(key) for key, duration in durations.items()],
+        *[minutes.alias(key) for key, minutes in later.items()],
         id=call_id,
         time=when["time"],
         lat=place["lat"],
@@ -75,6 +96,9 @@ def _read_rows(table: Table, columns: dict[str, str], zone: ZoneInfo, order: Dat
         region=region,
         priority=priority,
         transported=_read_yes_or_no(table, columns.get("transported")),
+        origin=_labels(table, columns.get("origin")),
+        origin_lat=origin["lat"],
+        origin_lon=origin["lon"],
         line=table.lines,
         reason=pl.coalesce(shifted, *reasons),
     )

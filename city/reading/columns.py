@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from city.call_log import DURATIONS
+from city.call_log import DURATIONS, ORIGIN, STAMPS
 from city.reading import positions
 from city.reading.header import name_key
 from city.reading.numbers import MINUTES, SECONDS
@@ -11,11 +11,15 @@ from city.reading.table import Table
 from city.reading.times import content_of
 from schemas.errors import UserError
 
-FIELDS = ("id", "time", "date", "lat", "lon", "position", "region", "priority", *DURATIONS, "transported")
+FIELDS = (
+    *("id", "time", "date", "lat", "lon", "position", "region", "priority"),
+    *(*DURATIONS, "transported", *STAMPS, "response_minutes", *ORIGIN),
+)
 
 # Patterns match a `name_key`, and the first of a field's patterns that any column matches wins.
 _CALL = "(call|incident|inc|cad|event|run|case|dispatch)"
 _NUMBER = "(id|identifier|number|num|nbr|no|nr|ref|reference|key)"
+_ORIGIN = "origin|from|unit|vehicle|ambulance|avl"
 _NAMES = {
     "id": (
         f"call{_NUMBER}",
@@ -47,7 +51,33 @@ _NAMES = {
         )
     },
     "transported": ("(was|patient)?(transported|conveyed)",),
+    "response_minutes": (f"(incident|call|total)?response(time|duration|interval)?({MINUTES}|{SECONDS})",),
+    "origin": (
+        f"(unit)?(from|origin|originating|start|starting|departure|(dispatched|responded|responding)from)"
+        f"(station|post|base)({_NUMBER}|name)?",
+        "(unit)?origin|(dispatched|responded|responding)from",
+    ),
+    **{
+        f"origin_{axis}": (f"({_ORIGIN})(start|dispatch|gps)?({name})(atdispatch)?",)
+        for axis, name in (("lat", "lat|latitude|y"), ("lon", "lon|lng|long|longitude|x"))
+    },
 }
+# These match a name without its words for "time" and "unit".
+_STAMP_NAMES = {
+    "dispatched": ("dispatch(ed)?", "(assign|notifi|alert|allocat|pag)(ed|ment|cation|ion)?(bydispatch)?|assign"),
+    "en_route": ("[ei]nroute(toscene)?", "responding|mobile|mobili[sz]ed|rolling"),
+    "on_scene": ("(arriv(ed?|al))?(on|at)?scene(arriv(ed?|al))?|onsite|onlocation", "arriv(ed?|al)"),
+    "left_scene": (
+        "(left|leave|leaving|depart(ed|ure)?)(from)?scene|scenedepart(ed|ure)?",
+        "transport(ing|start|begin|began)?|([ei]nroute)?to(hosp(ital)?|destination)|[ei]nroutehosp(ital)?",
+    ),
+    "at_hospital": ("(patient)?(arriv(ed?|al))?(at)?(hosp(ital)?|dest(ination)?)(arriv(ed?|al))?",),
+    "cleared": ("clear(ed)?|availab(le)?|(back)?inservice", "closed?|completed?|finished"),
+}
+_STAMP_AFFIXES = (
+    "^(date|and|time|stamp|dt|tm|of|first|1st|unit|vehicle|ambulance|call|incident|event|ems|cad)+"
+    "|(date|and|time|stamp|dt|tm|ts|at|utc|local)+$"
+)
 _WHEN = "date|time|stamp|dttm|datum|zeit|fecha|hora|heure|^(dt|ts|when|day)$|(dt|tm|edat)$"
 _RECEIVED_FIRST = (
     "(?!.*(unit|dispatch)).*(receiv|recv|rcvd|phonepickup).*",
@@ -62,7 +92,7 @@ _NOT_RECEIVED = (
     "|^end|end(ed|date|time|$)|updat|modif|load|export|asof|birth|dob|duration|elapsed|turnaround|travel"
     "|responsetime|seconds|minutes|zone"
 )
-_NOT_THE_CALL = "station|unit|vehicle|hospital|dest"
+_NOT_THE_CALL = f"station|hospital|dest|{_ORIGIN}"
 
 
 def known_names(chosen: Mapping[str, str]) -> list[str]:
@@ -84,6 +114,11 @@ def choose_columns(table: Table, wanted: Mapping[str, str]) -> dict[str, str]:
             found = [name for name in found if name in numbered or re.search(f"{_NUMBER}$", name_key(name))]
         if found and field not in columns:
             columns[field] = found[0]
+    columns |= _stamp_columns(table, columns)
+    if len(half := columns.keys() & {"origin_lat", "origin_lon"}) == 1:
+        if half <= wanted.keys():
+            raise table.lacks("second half of the origin", "Pass --column origin_lat=NAME --column origin_lon=NAME.")
+        del columns[half.pop()]
     remedy = "Pass --column lat=NAME --column lon=NAME, or --column position=NAME."
     position = positions.find_position_columns(table, columns, remedy, _NOT_THE_CALL)
     if not position and "region" not in columns:
@@ -131,6 +166,22 @@ def _time_columns(table: Table, chosen: Mapping[str, str]) -> dict[str, str]:
             "call was received, or pass --column date=NAME --column time=NAME if they are in two columns."
         )
     raise table.lacks("time column", "Pass --column time=NAME for the time at which each call was received.")
+
+
+def _stamp_columns(table: Table, taken: Mapping[str, str]) -> dict[str, str]:
+    """The columns of a call's later times. Where two are equally good, neither is taken."""
+    free = [column for column in table.cells.columns if column not in taken.values()]
+    stems = {column: re.sub(_STAMP_AFFIXES, "", name_key(column)) for column in free}
+    columns = {}
+    for field in (field for field in STAMPS if field not in taken):
+        for pattern in _STAMP_NAMES[field]:
+            holds = {name: content_of(table.sample(name)) for name in free if re.fullmatch(pattern, stems[name])}
+            found = [name for name in holds if holds[name] == "stamp"] or [n for n in holds if holds[n] == "clock"]
+            if found:
+                if all(table.sample(name).equals(table.sample(found[0])) for name in found):
+                    columns[field] = found[0]
+                break
+    return columns
 
 
 def _may_tell_time(table: Table, column: str) -> bool:

@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import polars as pl
 
-from city.call_log import DURATIONS
+from city.call_log import DURATIONS, ORIGIN, STAMPS
 
 SAME_CALL_WITHIN = timedelta(hours=3)
 SAME_PLACE_DEGREES = 0.01
@@ -45,10 +45,21 @@ def fold_repeats(calls: pl.DataFrame) -> pl.DataFrame:
     repeat = reused & (wait <= SAME_CALL_WITHIN) & ~(moved & (wait > timedelta()))
     calls = calls.with_columns(call=(~repeat.fill_null(False)).cum_sum().set_sorted())
     fillable = ("lat", "lon", "region", "priority", *DURATIONS, "transported")
-    folded = (
-        calls.group_by("call").agg(pl.exclude(fillable).first(), pl.col(fillable).first(ignore_nulls=True)).sort("row")
-    )
+    folded = calls.group_by("call").agg(pl.exclude(fillable).first(), pl.col(fillable).first(ignore_nulls=True))
+    if any(calls[name].count() for name in (*STAMPS, *ORIGIN)):
+        folded = folded.drop(*STAMPS, *ORIGIN).join(_first_unit(calls), "call")
+    folded = folded.sort("row")
     later = (folded["row"] != folded["first_row"]).arg_true()
     renamed = folded[later].select(pl.format("{}@{}", "id", pl.col("time").dt.strftime("%Y%m%dT%H%M%S%.fZ")))
     folded = folded.with_columns(folded["id"].scatter(later, renamed.to_series()))
     return folded.select(name for name in calls.columns if name not in ("row", "first_row", "call"))
+
+
+def _first_unit(rows: pl.DataFrame) -> pl.DataFrame:
+    """For each `call`, its earliest dispatch, and the other times and the origin of the unit that arrived first."""
+    delay = (pl.col("time") - pl.col("time").first().over("call")).dt.total_microseconds() / 6e7
+    rows = rows.select("call", *ORIGIN, pl.col(STAMPS) + delay)
+    # Of two exports of one unit's row, the one taken while the call was still open has fewer times.
+    missing = pl.sum_horizontal(pl.col(*STAMPS, *ORIGIN).is_null())
+    rows = rows.sort("call", "on_scene", missing, "en_route", nulls_last=True, maintain_order=True)
+    return rows.group_by("call").agg(pl.col("dispatched").min(), pl.exclude("dispatched").first())

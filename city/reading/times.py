@@ -56,23 +56,44 @@ def join(dates: pl.Series, clocks: pl.Series) -> pl.Series:
     return (dates + " " + _bare_clocks(trimmed(clocks)).fill_null("")).str.strip_chars_end()
 
 
-def read_times(cells: pl.Series, zone: ZoneInfo, order: DateOrder | None, where: str) -> pl.DataFrame:
-    """`time` in UTC, and `problem`, which is null where there is one."""
+def begins_with_year(cells: pl.Series) -> bool:
+    usual = _usual(cells)
+    return bool(usual and usual["iso"])
+
+
+def order_of(cells: pl.Series, given: DateOrder | None, where: str) -> DateOrder | None:
+    """Whether a column puts the day or the month first."""
+    if begins_with_year(cells):
+        cells = cells.filter(~cells.str.contains("^[0-9]{4}"))
+    return settle_order(cells, given, where)
+
+
+def parse(cells: pl.Series, zone: ZoneInfo, order: DateOrder | None) -> pl.DataFrame:
+    """`us` since 1970, whether that is `local` time rather than UTC, and the `problem` if it is null."""
     # Most logs keep to one common spelling, which Polars parses far faster than patterns can.
-    usual = next(filter(None, map(_COMMON.fullmatch, cells.head(50).drop_nulls())), None)
-    year_first = usual and usual["iso"]
-    if not year_first:
-        order = settle_order(cells, order, where)
+    usual = _usual(cells)
     micros = _read_common(cells, usual, order) if usual else pl.repeat(None, len(cells), dtype=pl.Int64, eager=True)
     local = pl.repeat(not (usual and usual["offset"]), len(cells), eager=True)
     problems = pl.repeat(None, len(cells), dtype=pl.String, eager=True)
     if micros.has_nulls():
         rows = micros.is_null().arg_true()
-        rest = trimmed(cells.gather(rows))
-        found = _read_any(rest, zone, settle_order(rest, order, where) if year_first else order)
+        found = _read_any(trimmed(cells.gather(rows)), zone, order)
         micros.scatter(rows, found["us"])
         local.scatter(rows, found["local"] & found["us"].is_not_null())
         problems.scatter(rows, found["problem"])
+    return pl.DataFrame({"us": micros, "local": local, "problem": problems})
+
+
+def parse_clocks(cells: pl.Series, zone: ZoneInfo) -> pl.DataFrame:
+    """Times of day as `us` since midnight, and whether that is `local` time rather than UTC."""
+    distinct = cells.unique()
+    clocks = _read_clocks(_bare_clocks(trimmed(distinct)), _zone_names(zone)).with_columns(text=distinct)
+    return cells.to_frame("text").join(clocks, "text", "left", maintain_order="left")
+
+
+def read_times(cells: pl.Series, zone: ZoneInfo, order: DateOrder | None, where: str) -> pl.DataFrame:
+    """`time` in UTC, and `problem`, which is null where there is one."""
+    micros, local, problems = parse(cells, zone, order)
     if local.all():
         micros = pl.Series(to_utc(micros.to_numpy(), zone))
     elif local.any():
@@ -85,6 +106,15 @@ def read_times(cells: pl.Series, zone: ZoneInfo, order: DateOrder | None, where:
             "Export the date and time at which each call was received."
         )
     return pl.DataFrame({"time": micros.cast(pl.Datetime("us", "UTC")), "problem": problems})
+
+
+def _usual(cells: pl.Series) -> re.Match[str] | None:
+    return next(filter(None, map(_COMMON.fullmatch, cells.drop_nulls().head(50))), None)
+
+
+def _zone_names(zone: ZoneInfo) -> dict[str, float]:
+    seasons = [datetime(LAST_YEAR, month, 1, tzinfo=zone) for month in (1, 7)]
+    return {str(day.tzname()).lower(): (day.utcoffset() or timedelta()).total_seconds() for day in seasons}
 
 
 def _read_common(cells: pl.Series, usual: re.Match[str], order: DateOrder | None) -> pl.Series:
@@ -105,13 +135,10 @@ def _read_common(cells: pl.Series, usual: re.Match[str], order: DateOrder | None
 
 
 def _read_any(text: pl.Series, zone: ZoneInfo, order: DateOrder | None) -> pl.DataFrame:
-    """`us` since 1970, whether that is `local` time rather than UTC, and the `problem` if it is null."""
     parts = _split(text)
     dates = {spelling: to_date(spelling, order) for spelling in parts["date"].drop_nulls().unique()}
     days = parts["date"].replace_strict(dates, default=None, return_dtype=pl.Date).cast(pl.Date)
-    seasons = [datetime(LAST_YEAR, month, 1, tzinfo=zone) for month in (1, 7)]
-    names = {str(day.tzname()).lower(): (day.utcoffset() or timedelta()).total_seconds() for day in seasons}
-    clocks, numbers = _read_clocks(parts["clock"], names), _read_numbers(text)
+    clocks, numbers = _read_clocks(parts["clock"], _zone_names(zone)), _read_numbers(text)
     micros = (days.cast(pl.Int64) * 86_400_000_000 + clocks["us"]).fill_null(numbers["us"])
     problem = (
         pl.when(pl.lit(text.is_null() | text.is_in(NOTHING)))

@@ -20,6 +20,7 @@ def check(*, folder: Folder, logs: Logs, reading: Reading, as_json: Json = False
                 **inputs.facts(),
                 "hours": len(inputs.span.observed),
                 "columns": log.columns,
+                "reported": inputs.reported,
                 "reject_reasons": inputs.reasons,
                 "first_rejects": log.rejects.head(SHOWN_REJECTS).to_dicts(),
             }
@@ -27,6 +28,12 @@ def check(*, folder: Folder, logs: Logs, reading: Reading, as_json: Json = False
     output.say(f"{inputs.headline()}, in {output.count(len(inputs.span.observed), 'observed hour')}.")
     for file, columns in log.columns.items():
         output.say(f"{file}: " + ", ".join(f'{field} is "{name}"' for field, name in columns.items()) + ".")
+    if reported := inputs.reported:
+        output.say(
+            f"Reported response, over {output.count(int(reported['calls']), 'call')}: "
+            f"mean {reported['mean_response_minutes']:.1f} minutes, "
+            f"90th percentile {reported['p90_response_minutes']:.1f}."
+        )
     output.say(*inputs.caveats())
     if len(log.rejects):
         output.say("The first rejected rows:")

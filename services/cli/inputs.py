@@ -6,6 +6,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from city.call_log import CallLog
 from city.folder import load_city
 from city.logs import Span, load_log, span_of
@@ -50,6 +52,18 @@ class Inputs:
     @property
     def reasons(self) -> dict[str, int]:
         return dict(self.log.rejects.group_by("reason", maintain_order=True).len().iter_rows())
+
+    @property
+    def reported(self) -> dict[str, float] | None:
+        """The responses that the log itself records, from receiving a call to reaching it."""
+        minutes = self.log.calls["on_scene"].drop_nulls().to_numpy()
+        if not len(minutes):
+            return None
+        return {
+            "calls": len(minutes),
+            "mean_response_minutes": float(minutes.mean()),
+            "p90_response_minutes": float(np.quantile(minutes, 0.9)),
+        }
 
     def service(self, chosen: Service | None) -> Service:
         return chosen or service_for(self.log, self.city)

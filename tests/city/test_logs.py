@@ -3,6 +3,7 @@ from datetime import datetime
 import pytest
 
 from city.logs import load_log, span_of
+from city.operations import Hospital
 from city.reading.options import ReadOptions
 from schemas.errors import UserError
 from tests.shared_data import DATA, needs_data, shared_city
@@ -38,3 +39,22 @@ def test_austin_lacks_its_weekends_but_keeps_its_one_quiet_hour():
         ("Sat 00", "Mon 00")
     ] * 12
     assert span.gaps[-1].end == datetime.fromisoformat("2019-03-25T00:00-05:00")
+
+
+@pytest.mark.parametrize(
+    ("from_stamps", "parts"),
+    [
+        (True, [(1, 2, 18, 30, True), (3, None, 12, None, False), (None,) * 5]),
+        (False, [(None,) * 5, (None, None, 12, None, None), (None,) * 5]),
+    ],
+)
+def test_parts_come_from_stamps_where_the_city_says_so(tmp_path, from_stamps, parts):
+    (tmp_path / "full.csv").write_text(
+        "time,region,dispatched,en_route,on_scene,left_scene,at_hospital,cleared,scene_minutes\n"
+        "2024-01-01 08:00,north,08:01,08:03,08:10,08:28,08:40,09:10,\n"
+        "2024-01-01 09:00,north,09:03,09:02,09:10,09:30,,09:40,12\n"
+    )
+    (tmp_path / "bare.csv").write_text("time,region\n2024-01-01 10:00,north\n")
+    city = tiny_city(hospital=Hospital(from_stamps=from_stamps))
+    calls = load_log(city, [tmp_path / "full.csv", tmp_path / "bare.csv"], ReadOptions()).calls
+    assert calls.select("^(handling|turnout|scene|handover)_minutes$", "transported").rows() == parts

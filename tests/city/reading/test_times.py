@@ -4,7 +4,7 @@ from zoneinfo import ZoneInfo
 import polars as pl
 import pytest
 
-from city.reading.times import read_times
+from city.reading.times import order_of, read_times
 from schemas.errors import UserError
 
 SPELLINGS = [
@@ -36,7 +36,8 @@ EVENING = datetime(2021, 3, 15, 23, 30, tzinfo=UTC)
 
 
 def parse(*cells, order=None, zone="America/New_York"):
-    return read_times(pl.Series(cells, dtype=pl.String), ZoneInfo(zone), order, "calls.csv")
+    column = pl.Series(cells, dtype=pl.String)
+    return read_times(column, ZoneInfo(zone), order_of(column, order, "calls.csv"), "calls.csv")
 
 
 def utc(*cells, **options):
