@@ -40,10 +40,16 @@ class CallLog:
     """Rows that repeated a call and were folded into it."""
     columns: dict[str, dict[str, str]]
     """For each file, the column that was taken for each field."""
+    filtered: int = 0
+    """Rows that `--where` left out."""
+    notes: tuple[str, ...] = ()
+    """Remembered choices that did not fit a file."""
 
     def rejecting(self, reasons: pl.Expr | pl.Series) -> "CallLog":
         """The log without the calls for which `reasons` is not null; they become rejects."""
         judged = self.calls.with_columns(reason=reasons)
+        if not judged["reason"].count():
+            return self
         refused = judged.drop_nulls("reason").select(REJECTS.names()).cast(REJECTS)
         return replace(
             self,

@@ -12,6 +12,7 @@ from city.gaps import GapFinder
 from city.locator import Locator
 from city.model import City
 from city.reading.calls import read_calls
+from city.reading.limits import MAX_YEARS
 from city.reading.options import ReadOptions
 from schemas.arrays import Ints
 from schemas.errors import UserError
@@ -21,11 +22,12 @@ from schemas.hours import HOUR_S, local, start_of
 STRAY_DAYS = 180
 STRAY_CALLS = 2
 ENOUGH_TO_JUDGE = 20
+LOCATED_AT_ONCE = 500_000
 
 
 def load_log(city: City, paths: Sequence[Path], options: ReadOptions) -> CallLog:
     """Every call that is left has one of the city's regions, and makes a valid event."""
-    log = Locator(city).locate(read_calls(paths, city.zone, options.over(city.config.reading)))
+    log = _located(read_calls(paths, city.zone, options, city.config.reading), city)
     too_long = pl.max_horizontal(pl.col("id", "priority").str.len_chars()) > MAX_TEXT
     log = log.rejecting(
         pl.when(too_long)
@@ -34,13 +36,36 @@ def load_log(city: City, paths: Sequence[Path], options: ReadOptions) -> CallLog
         .then(pl.lit("the turnaround, or a part of it, is longer than a week"))
     )
     if log.calls.is_empty():
-        reason = log.rejects["reason"].mode().sort()[0]
+        reason, crs = log.rejects["reason"].mode().sort()[0], options.crs or city.config.reading.crs
         raise UserError(
             f"{', '.join(map(str, paths))}: no call can be used for {city.name}; most often, {reason}. "
-            "Check that the log is of this city."
+            f"Check that the log is of this city{f', and that its positions are in {crs}' if crs else ''}."
         )
     log = _without_stray_dates(log)
+    _check_span(log)
     return _with_parts_from_stamps(log) if city.config.hospital.from_stamps else log
+
+
+def _located(log: CallLog, city: City) -> CallLog:
+    """In slices, because the search for the nearest centre takes more memory than the calls do."""
+    locator = Locator(city)
+    slices = log.calls.iter_slices(LOCATED_AT_ONCE)
+    parts = [locator.locate(replace(log, calls=calls, rejects=log.rejects.clear())) for calls in slices]
+    rejects = pl.concat([log.rejects, *(part.rejects for part in parts)])
+    return replace(
+        log,
+        calls=pl.concat([part.calls for part in parts], rechunk=False),
+        rejects=rejects.sort("file", "line"),
+    )
+
+
+def _check_span(log: CallLog) -> None:
+    first, last = log.calls.row(0, named=True), log.calls.row(-1, named=True)
+    if (last["time"] - first["time"]).days > MAX_YEARS * 365.25:
+        ends = " to ".join(f"{call['time']:%Y} ({call['file']}, line {call['line']})" for call in (first, last))
+        raise UserError(
+            f"The calls run from {ends}, and the limit is {MAX_YEARS} years. Correct the dates, or use fewer years."
+        )
 
 
 def _with_parts_from_stamps(log: CallLog) -> CallLog:
@@ -64,8 +89,10 @@ def _without_stray_dates(log: CallLog) -> CallLog:
     """A call or two far from all the others is a mistyped year or a placeholder date."""
     if len(log.calls) < ENOUGH_TO_JUDGE:
         return log
-    stretch = (pl.col("time").diff() > pl.duration(days=STRAY_DAYS)).fill_null(False).cum_sum()
-    size = log.calls.select(pl.len().over(stretch)).to_series()
+    leaps = log.calls.select((pl.col("time").diff() > pl.duration(days=STRAY_DAYS)).fill_null(False)).to_series()
+    if not leaps.any():
+        return log
+    size = pl.DataFrame({"stretch": leaps.cum_sum()}).select(pl.len().over("stretch")).to_series()
     if (size <= STRAY_CALLS).all():
         return log
     reason = pl.lit(f"the time is more than {STRAY_DAYS} days from the rest of the log")

@@ -7,6 +7,7 @@ from city.call_log import DURATIONS, ORIGIN, STAMPS
 from city.reading import positions
 from city.reading.header import name_key
 from city.reading.numbers import MINUTES, SECONDS
+from city.reading.options import NO_COLUMN
 from city.reading.table import Table
 from city.reading.times import content_of
 from schemas.errors import UserError
@@ -104,7 +105,8 @@ def known_names(chosen: Mapping[str, str]) -> list[str]:
 
 def choose_columns(table: Table, wanted: Mapping[str, str]) -> dict[str, str]:
     """The column for each field that the log has: the `wanted` one, or else the likeliest."""
-    columns = {field: _column_called(table, field, name) for field, name in wanted.items()}
+    unwanted = {field for field, name in wanted.items() if name == NO_COLUMN}
+    columns = {field: _column_called(table, field, name) for field, name in wanted.items() if field not in unwanted}
     columns |= _time_columns(table, columns)
     for field, patterns in _NAMES.items():
         found = [column for column in table.named(patterns) if column not in columns.values()]
@@ -112,15 +114,17 @@ def choose_columns(table: Table, wanted: Mapping[str, str]) -> dict[str, str]:
             # "Event" or "Call" may hold the complaint, which many calls share.
             numbered = [column for column in found if table.sample(column).str.contains("[0-9]").any()]
             found = [name for name in found if name in numbered or re.search(f"{_NUMBER}$", name_key(name))]
-        if found and field not in columns:
+        if found and field not in columns and field not in unwanted:
             columns[field] = found[0]
-    columns |= _stamp_columns(table, columns)
+    columns |= {field: name for field, name in _stamp_columns(table, columns).items() if field not in unwanted}
     if len(half := columns.keys() & {"origin_lat", "origin_lon"}) == 1:
         if half <= wanted.keys():
             raise table.lacks("second half of the origin", "Pass --column origin_lat=NAME --column origin_lon=NAME.")
         del columns[half.pop()]
-    remedy = "Pass --column lat=NAME --column lon=NAME, or --column position=NAME."
-    position = positions.find_position_columns(table, columns, remedy, _NOT_THE_CALL)
+    position = {}
+    if not unwanted & positions.NAMES.keys() or columns.keys() & positions.NAMES.keys():
+        remedy = "Pass --column lat=NAME --column lon=NAME, or --column position=NAME."
+        position = positions.find_position_columns(table, columns, remedy, _NOT_THE_CALL)
     if not position and "region" not in columns:
         raise table.lacks(
             "location: neither latitude and longitude nor a region",
@@ -132,10 +136,9 @@ def choose_columns(table: Table, wanted: Mapping[str, str]) -> dict[str, str]:
 
 
 def _column_called(table: Table, field: str, name: str) -> str:
-    alike = [name] if name in table.cells.columns else table.named([re.escape(name_key(name))])
-    if not alike:
-        raise table.lacks(f'column "{name}"', f"Pass one of them as --column {field}=NAME.")
-    return alike[0]
+    if column := table.called(name):
+        return column
+    raise table.lacks(f'column "{name}"', f"Pass one of them as --column {field}=NAME.")
 
 
 def _time_columns(table: Table, chosen: Mapping[str, str]) -> dict[str, str]:
@@ -181,6 +184,11 @@ def _stamp_columns(table: Table, taken: Mapping[str, str]) -> dict[str, str]:
                 if all(table.sample(name).equals(table.sample(found[0])) for name in found):
                     columns[field] = found[0]
                 break
+        else:
+            # It may be filled in only from some later date.
+            named = (name for name in free if re.fullmatch(_STAMP_NAMES[field][0], stems[name]))
+            if column := next((name for name in named if not len(table.sample(name))), None):
+                columns[field] = column
     return columns
 
 

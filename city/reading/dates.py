@@ -54,12 +54,22 @@ def to_date(text: str, order: DateOrder | None) -> date | None:
     return found if FIRST_YEAR <= found.year <= LAST_YEAR else None
 
 
-def settle_order(cells: pl.Series, given: DateOrder | None, where: str) -> DateOrder | None:
-    """The order of day and month that a whole column shows; None where it makes no difference."""
-    dates = _numeric_dates(cells)
+def likely_order(dates: pl.DataFrame) -> DateOrder:
+    """The order that most of some `numeric_dates` allow."""
+    day_first, month_first = (dates.filter(pl.col(part) > 12)["count"].sum() for part in ("first", "second"))
+    return "dmy" if day_first > month_first else "mdy"
+
+
+def settle_order(
+    dates: pl.DataFrame, given: DateOrder | None, where: str, usual: DateOrder | None = None
+) -> DateOrder | None:
+    """The order of day and month that a column's `numeric_dates` show; None where it makes no difference.
+
+    `usual` stands in for `given`, unless the column proves the other order.
+    """
     first, second = pl.col("first"), pl.col("second")
     short = dates.filter(pl.col("year").str.len_bytes() == 2)
-    if not given and short["year"].n_unique() > short["first"].n_unique() + 1:
+    if not (given or usual) and short["year"].n_unique() > short["first"].n_unique() + 1:
         raise UserError(
             f"{where}: {short['text'][0]} may begin with a two-digit year.\n"
             f"Export the years with four digits. If the year does come last: {_CHOOSE}"
@@ -77,6 +87,8 @@ def settle_order(cells: pl.Series, given: DateOrder | None, where: str) -> DateO
         )
     if given:
         return given
+    if usual and (votes[usual] or not votes[winner]) and votes[usual] >= votes[winner] / 50:
+        return usual
     # A few slips among many dates are rejected one by one.
     if votes[loser] > votes[winner] / 50:
         raise UserError(
@@ -95,7 +107,7 @@ def settle_order(cells: pl.Series, given: DateOrder | None, where: str) -> DateO
     return None
 
 
-def _numeric_dates(cells: pl.Series) -> pl.DataFrame:
+def numeric_dates(cells: pl.Series) -> pl.DataFrame:
     """Dates such as 03/09/2021 in order of appearance: `text`, `first`, `second`, `year` and `count`."""
     # Cutting at the first colon leaves few distinct values for the pattern to match.
     start = pl.first().str.strip_chars_start(" \t," + string.ascii_letters).str.splitn(":", 2).struct[0]

@@ -2,27 +2,43 @@
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 import polars as pl
 
 from city.reading.header import SEARCHED_ROWS, Header, find_header
+from city.reading.limits import MAX_LINE_BYTES
+from city.reading.text import LOST_LETTER
+
+_TOP_LINES = 10 * SEARCHED_ROWS
 
 
-def read_delimited(data: bytes, known: Sequence[str]) -> tuple[Header, pl.DataFrame, pl.Series]:
-    """The header, the cells below it (with one column more than it names), and the line of each row."""
-    top = _lines(data[:200_000].decode(errors="ignore"))
-    separator, header = _sniff(top, known)
-    starts = [line for line, _ in _records(top, separator, header.row + 2)]
-    first_line = starts[header.row + 1] if len(starts) > header.row + 1 else len(top) + 1
-    schema = pl.Schema({str(number): pl.String() for number in range(len(header.names) + 1)})
+def read_delimited(
+    texts: Iterable[tuple[int, bytes]], known: Sequence[str]
+) -> Iterator[tuple[Header, pl.DataFrame, pl.Series, bool]]:
+    """The fields of a `Grid` for each of `texts`, which come with the numbers of their first lines."""
+    header = None
+    for start, data in texts:
+        first_line = 1
+        if header is None:
+            top = _lines(data[: 2 * MAX_LINE_BYTES].decode(errors="ignore"), _TOP_LINES)
+            separator, header = _sniff(top, known)
+            starts = [line for line, _ in _records(top, separator, header.row + 2)]
+            first_line = starts[header.row + 1] if len(starts) > header.row + 1 else len(top) + 1
+        cells, lines = _read(data, separator, len(header.names) + 1, first_line)
+        yield header, cells, lines + (start - 1), b"\xef" in data and LOST_LETTER.encode() in data
+
+
+def _read(data: bytes, separator: str, width: int, first_line: int) -> tuple[pl.DataFrame, pl.Series]:
+    schema = pl.Schema({str(number): pl.String() for number in range(width)})
     if separator != " " and not (b'"' in data and f'{separator} "'.encode() in data):
         try:
-            return header, *_read_strictly(data, separator, schema, first_line)
+            return _read_strictly(data, separator, schema, first_line)
         except pl.exceptions.PolarsError:
             pass  # Stray quotes, or nothing below the header.
-    return header, *_read_leniently(data, separator, schema, first_line)
+    return _read_leniently(data, separator, schema, first_line)
 
 
 def _sniff(lines: list[str], known: Sequence[str]) -> tuple[str, Header]:
@@ -64,8 +80,8 @@ def _read_leniently(data: bytes, separator: str, schema: pl.Schema, first_line: 
     return pl.DataFrame(rows, schema, orient="row"), pl.Series(lines, dtype=pl.Int64)
 
 
-def _lines(text: str) -> list[str]:
-    return re.findall(r"[^\n]*\n|[^\n]+", text)
+def _lines(text: str, limit: int | None = None) -> list[str]:
+    return [line[0] for line in islice(re.finditer(r"[^\n]*\n|[^\n]+", text), limit)]
 
 
 def _records(lines: list[str], separator: str, limit: int | None = None) -> Iterator[tuple[int, list[str]]]:

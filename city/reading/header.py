@@ -32,13 +32,13 @@ def find_header(rows: Sequence[Sequence[str | None]], known: Iterable[str]) -> H
         keys = {name_key(cell) for cell in cells if cell}
         fit = (sum(bool(pattern.fullmatch(key)) for key in keys), len(keys))
         # A title such as "Stations" fits as well as the one-column header below it.
-        below_title = fit == best.fit == (1, 1) and _distinct(cells) != best.names
+        below_title = fit == best.fit == (1, 1) and distinct_names(cells) != best.names
         if fit > best.fit or below_title:
-            best = Header(number, _distinct(cells), fit)
+            best = Header(number, distinct_names(cells), fit)
     return best
 
 
-def _distinct(cells: list[str]) -> tuple[str, ...]:
+def distinct_names(cells: Sequence[str]) -> tuple[str, ...]:
     names: dict[str, None] = {}
     for number, cell in enumerate(cells, 1):
         # Polars takes "*" and "^...$" for patterns rather than names.

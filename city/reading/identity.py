@@ -2,31 +2,43 @@
 
 from datetime import timedelta
 
+import numpy as np
 import polars as pl
 
-from city.call_log import DURATIONS, ORIGIN, STAMPS
+from city.call_log import CALLS, ORIGIN, STAMPS
 
 SAME_CALL_WITHIN = timedelta(hours=3)
 SAME_PLACE_DEGREES = 0.01
 
 
-def with_ids(calls: pl.DataFrame) -> pl.DataFrame:
-    """One file's calls, those without an id named after their time and place.
+def made_up_ids(calls: pl.DataFrame) -> pl.DataFrame:
+    """Calls without an id are named after their time and place, and marked as `made_up`.
 
-    The same call so gets the same id in every export, and overlapping files fold. Within a file,
-    rows alike in time and place are numbered apart, as nothing shows them to be one call.
+    The same call so gets the same id in every export, and overlapping files fold.
     """
-    if not calls["id"].has_nulls():
-        return calls
-    rows = calls["id"].is_null().arg_true()
-    lat, lon = ((pl.col(axis) * 1e6).round().cast(pl.Int64) for axis in ("lat", "lon"))
-    # A checksum rather than the position itself, because ids are shown where positions are not.
-    place = pl.coalesce(((lat * 360_000_007 + lon) % 999_983).cast(pl.String), "region")
-    ids = calls.select(id=pl.format("{}-{}", pl.col("time").dt.epoch("s"), place))["id"].gather(rows)
-    if len(again := (~ids.is_first_distinct()).arg_true()):
-        numbered = pl.format("{}#{}", "id", pl.int_range(pl.len()).over("id") + 2)
-        ids.scatter(again, ids.gather(again).to_frame().select(numbered).to_series())
-    return calls.with_columns(ids if len(ids) == calls.height else calls["id"].scatter(rows, ids))
+    if "id" in calls and not calls["id"].has_nulls():
+        return calls.with_columns(made_up=False)
+    places = [pl.col("region")] if "region" in calls else []
+    if "lat" in calls:
+        lat, lon = ((pl.col(axis) * 1e6).round().cast(pl.Int64) for axis in ("lat", "lon"))
+        # A checksum rather than the position itself, because ids are shown where positions are not.
+        places.insert(0, (lat * 360_000_007 + lon) % 999_983)
+    made = pl.format("{}-{}", pl.col("time").dt.epoch("s"), pl.coalesce(places) if len(places) > 1 else places[0])
+    if "id" not in calls:
+        return calls.with_columns(id=made, made_up=True)
+    return calls.with_columns(pl.col("id").fill_null(made), made_up=pl.col("id").is_null())
+
+
+def numbered_apart(calls: pl.DataFrame) -> pl.DataFrame:
+    """Within a file, nothing shows rows alike in time and place to be one call, so their `made_up` ids are numbered."""
+    made_up = calls.drop_in_place("made_up")
+    if made_up.any():
+        alike = calls.select("id").with_row_index("row").filter(made_up & _may_repeat(calls["id"]))
+        again = alike.with_columns(number=pl.int_range(pl.len()).over("id") + 1).filter(pl.col("number") > 1)
+        if again.height:
+            numbered = again.select(pl.format("{}#{}", "id", "number")).to_series()
+            return calls.with_columns(calls["id"].scatter(again["row"], numbered))
+    return calls
 
 
 def fold_repeats(calls: pl.DataFrame) -> pl.DataFrame:
@@ -34,25 +46,37 @@ def fold_repeats(calls: pl.DataFrame) -> pl.DataFrame:
 
     An id that comes again hours later, or later and elsewhere, is another call, named `id@time`.
     """
-    if calls["id"].hash().n_unique() == calls.height:
+    suspects = _may_repeat(calls["id"])
+    if not suspects.any():
         return calls
-    calls = calls.with_row_index("row").with_columns(first_row=pl.col("row").min().over("id"))
-    calls = calls.sort("first_row", maintain_order=True)
+    calls = calls.with_row_index("row")
+    return pl.concat([calls.filter(~suspects), _fold(calls.filter(suspects))]).sort("row").drop("row")
+
+
+def _may_repeat(ids: pl.Series) -> pl.Series:
+    """True for every id that comes more than once. Sorting hashes is several times faster than a table of ids."""
+    hashes = ids.hash()
+    ordered = np.sort(hashes.to_numpy())
+    return hashes.is_in(pl.Series(ordered[1:][ordered[1:] == ordered[:-1]]).implode())
+
+
+def _fold(rows: pl.DataFrame) -> pl.DataFrame:
+    calls = rows.with_columns(pl.lit(None, CALLS[name]).alias(name) for name in CALLS if name not in rows)
+    calls = calls.with_columns(first_row=pl.col("row").min().over("id")).sort("first_row", maintain_order=True)
     reused = pl.col("first_row") == pl.col("first_row").shift()
     wait = pl.col("time").diff()
     distance = pl.max_horizontal(pl.col("lat", "lon").diff().abs())
     moved = pl.coalesce(distance > SAME_PLACE_DEGREES, pl.col("region") != pl.col("region").shift(), False)
     repeat = reused & (wait <= SAME_CALL_WITHIN) & ~(moved & (wait > timedelta()))
     calls = calls.with_columns(call=(~repeat.fill_null(False)).cum_sum().set_sorted())
-    fillable = ("lat", "lon", "region", "priority", *DURATIONS, "transported")
-    folded = calls.group_by("call").agg(pl.exclude(fillable).first(), pl.col(fillable).first(ignore_nulls=True))
-    if any(calls[name].count() for name in (*STAMPS, *ORIGIN)):
-        folded = folded.drop(*STAMPS, *ORIGIN).join(_first_unit(calls), "call")
-    folded = folded.sort("row")
+    of_unit = [name for name in (*STAMPS, *ORIGIN) if name in rows]
+    of_call = [name for name in rows.columns if name not in of_unit]
+    folded = calls.group_by("call").agg(pl.col(*of_call, "first_row").first(ignore_nulls=True))
+    if of_unit:
+        folded = folded.join(_first_unit(calls), "call")
     later = (folded["row"] != folded["first_row"]).arg_true()
     renamed = folded[later].select(pl.format("{}@{}", "id", pl.col("time").dt.strftime("%Y%m%dT%H%M%S%.fZ")))
-    folded = folded.with_columns(folded["id"].scatter(later, renamed.to_series()))
-    return folded.select(name for name in calls.columns if name not in ("row", "first_row", "call"))
+    return folded.with_columns(folded["id"].scatter(later, renamed.to_series())).select(rows.columns)
 
 
 def _first_unit(rows: pl.DataFrame) -> pl.DataFrame:

@@ -13,7 +13,9 @@ NOTHING = ("NULL", "null", "Null", "None", "NA", "N/A", "n/a", "#N/A", "NaN", "n
 
 _RESPELLINGS = (
     (r"^[−–](.+)$|^\((.+)\)$|^(.+)-$", "-$1$2$3"),
-    (r"^([0-9]{1,3})[, '’]([0-9]{3}\.[0-9]+)$", "$1$2"),
+    (r"^(-?[0-9]{1,3})[,. '’]([0-9]{3})[,. '’]([0-9]{3})$", "$1$2$3"),
+    (r"^(-?[0-9]{1,3})(?:[, '’]([0-9]{3}))?[, '’]([0-9]{3}\.[0-9]+)$", "$1$2$3"),
+    (r"^(-?[0-9]{1,3})[. '’]([0-9]{3})[. '’]([0-9]{3},[0-9]+)$", "$1$2$3"),
     (r"^([0-9]{1,3})(?:\.([0-9]{3},[0-9]+)|[ '’]([0-9]{3}(?:,[0-9]+)?))$", "$1$2$3"),
 )
 
@@ -39,8 +41,14 @@ def to_numbers(cells: pl.Series, *, may_be_thousands: bool = False) -> pl.Series
 
 
 def to_minutes(cells: pl.Series, column: str) -> pl.Series:
-    """Durations in minutes, or in seconds if the column's name says so."""
+    """Durations in minutes, or in seconds if the column's name says so, or as hours:minutes:seconds."""
     if re.search(r"sec(ond)?s?$", name_key(column)) or re.search(r"(?i)[ _(\[]s\W*$", column):
         # Polars would multiply by 1/60, which is not always the nearest float to the quotient.
-        return pl.Series(to_numbers(cells, may_be_thousands=True).to_numpy() / 60, nan_to_null=True)
-    return to_numbers(cells, may_be_thousands=cells.head(1000).str.contains(".", literal=True).any())
+        minutes = pl.Series(to_numbers(cells, may_be_thousands=True).to_numpy() / 60, nan_to_null=True)
+    else:
+        minutes = to_numbers(cells, may_be_thousands=cells.head(1000).str.contains(".", literal=True).any())
+    if minutes.null_count() == cells.null_count():
+        return minutes
+    parts = cells.str.extract_groups(r"^\s*([0-9]+):([0-5][0-9]):([0-9]+(?:\.[0-9]+)?)\s*$").struct.unnest()
+    hours, whole, seconds = parts.cast(pl.Float64)
+    return minutes.fill_null(hours * 60 + whole + pl.Series(seconds.to_numpy() / 60, nan_to_null=True))

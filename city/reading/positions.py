@@ -7,15 +7,16 @@ import polars as pl
 
 from city.reading.header import name_key
 from city.reading.numbers import NOTHING, to_numbers
+from city.reading.projection import LARGEST_ANGLE, to_degrees
 from city.reading.table import Table, trimmed
 from schemas.errors import UserError
 
-_OF = "(call|incident|scene|event|geo|gps|location|loc|address|point|map|centroid|cent(er|re)|coord)?"
-_IN = "(x|y|dd|deg|degrees|decimal|wgs84|coord|coordinate)?"
+_OF = "(call|incident|scene|event|geo|gps|location|loc|address|point|map|centroid|cent(er|re)|coord|stateplane|utm)?"
+_IN = "(x|y|dd|deg|degrees|decimal|wgs84|coord|coordinate|ft|feet|m|met(er|re)s)?"
 _LAT, _LON = "lat(itude)?", "(lon|lng|long|longitude)"
 NAMES = {
-    "lat": (_LAT, f"{_OF}{_LAT}{_IN}", "{owner}(.*latitude.*|.*lat)", f"{_OF}y{_IN}|northing"),
-    "lon": (_LON, f"{_OF}{_LON}{_IN}", "{owner}(.*longitude.*|.*(lon|lng|long))", f"{_OF}x{_IN}|easting"),
+    "lat": (_LAT, f"{_OF}{_LAT}{_IN}", "{owner}(.*latitude.*|.*lat)", f"{_OF}(y|northings?){_IN}"),
+    "lon": (_LON, f"{_OF}{_LON}{_IN}", "{owner}(.*longitude.*|.*(lon|lng|long))", f"{_OF}(x|eastings?){_IN}"),
     "position": (f"{_OF}(position|location|point|coordinates|coords|geom(etry)?|wkt|{_LAT}{_LON})",),
 }
 KNOWN = tuple(pattern for patterns in NAMES.values() for pattern in patterns if "{owner}" not in pattern)
@@ -24,6 +25,8 @@ _NUMBER = r"[-+]?[0-9]+(?:\.[0-9]+)?"
 _LON_FIRST = rf"(?i)(?:point\s*z?\s*\(|coordinates\W+\[)\s*(?P<lon>{_NUMBER})[\s,]+(?P<lat>{_NUMBER})"
 _ANGLE = r"[-+−]?[0-9]+\.[0-9]+°?(?: ?[NSEW])?|[0-9]+°[0-9 .'′\"″]+[NSEW]|0"
 _LAT_FIRST = rf"(?:^|[(\[])\s*(?P<lat>{_ANGLE})\s*[,; ]\s*(?P<lon>{_ANGLE})\s*[)\]]?\s*$"
+_LENGTH = r"-?[0-9]{4,}(?:\.[0-9]+)?"
+_EAST_FIRST = rf"^\s*[(\[]?\s*(?P<lon>{_LENGTH})\s*[,; ]\s*(?P<lat>{_LENGTH})\s*[)\]]?\s*$"
 _SEXAGESIMAL = (
     r"^(?P<before>[-NSEW])?\s*(?P<degrees>[0-9.]+)\s*[°º]?"
     r"(?:\s*(?P<minutes>[0-9.]+)['′])?(?:\s*(?P<seconds>[0-9.]+)(?:\"|″|''))?\s*(?P<after>[NSEW])?$"
@@ -58,14 +61,16 @@ def find_position_columns(table: Table, chosen: Mapping[str, str], remedy: str, 
     return {}
 
 
-def read_positions(table: Table, columns: Mapping[str, str]) -> pl.DataFrame:
-    """`lat`, `lon` and `problem`, which is null where the position is usable."""
+def read_positions(table: Table, columns: Mapping[str, str], crs: str | None = None) -> pl.DataFrame:
+    """`lat`, `lon` and `problem`, which is null where the position is usable. `crs` is that of any not in degrees."""
     if column := columns.get("position"):
         lon_first = re.search(f"{_LON}{_LAT}|xy$", name_key(column)) is not None
         lat, lon = _split(table.cells[column], bare_lon_first=lon_first)
     else:
         lat, lon = table.cells[columns["lat"]], table.cells[columns["lon"]]
     positions = pl.DataFrame({"lat": _degrees(lat), "lon": _degrees(lon)})
+    if crs:
+        positions = to_degrees(positions, crs)
     y, x = pl.col("lat"), pl.col("lon")
     usable = y.is_between(-90, 90) & x.is_between(-180, 180) & ((y != 0) | (x != 0))
     if positions.select(usable.all(ignore_nulls=False)).item():
@@ -91,13 +96,13 @@ def not_degrees(table: Table, columns: Mapping[str, str], positions: pl.DataFram
     lat, lon = pl.col("lat").abs(), pl.col("lon").abs()
     given = positions.filter(lat + lon > 0)
     projected, swapped = given.select(
-        projected=(pl.max_horizontal(lat, lon) > 360).sum(), swapped=((lat > 90) & (lon <= 90)).sum()
+        projected=(pl.max_horizontal(lat, lon) > LARGEST_ANGLE).sum(), swapped=((lat > 90) & (lon <= 90)).sum()
     ).row(0)
     where = f"{table.name}, " + " and ".join(f'column "{column}"' for column in columns.values())
     if projected > 0.9 * given.height:
         return UserError(
             f"{where}: these are projected coordinates (feet or metres), not degrees.\n"
-            "Export the positions as latitude and longitude (WGS 84)."
+            "Name their coordinate system, such as --crs EPSG:2284, or export latitude and longitude (WGS 84)."
         )
     if swapped > 0.9 * given.height:
         return UserError(
@@ -113,11 +118,12 @@ def _holds_points(sample: pl.Series) -> bool:
 
 
 def _split(cells: pl.Series, *, bare_lon_first: bool = False) -> tuple[pl.Series, pl.Series]:
-    """Well-known text and GeoJSON put longitude first; by custom, a bare pair puts latitude first."""
+    """Well-known text and GeoJSON put longitude first; by custom, a bare pair of degrees puts latitude first."""
     marked = cells.str.extract_groups(_LON_FIRST).struct.unnest()
     first, second = cells.str.extract_groups(_LAT_FIRST).struct.unnest()
     lat, lon = (second, first) if bare_lon_first else (first, second)
-    return marked["lat"].fill_null(lat), marked["lon"].fill_null(lon)
+    grid = cells.str.extract_groups(_EAST_FIRST).struct.unnest()
+    return marked["lat"].fill_null(grid["lat"]).fill_null(lat), marked["lon"].fill_null(grid["lon"]).fill_null(lon)
 
 
 def _degrees(cells: pl.Series) -> pl.Series:

@@ -14,7 +14,8 @@ from schemas.events import MAX_TURNAROUND_MINUTES
 _MINUTE_US = 60_000_000
 _CLOCK_REACH_MINUTES = 12 * 60
 """A bare time of day further ahead than this lies nearer to the call on the day before."""
-_USUAL_MINUTES = 4 * 60
+USUAL_MINUTES = 4 * 60
+"""Nearly every call is over by then."""
 
 
 def minutes_since(
@@ -36,11 +37,6 @@ def minutes_since(
     if len(rows := np.flatnonzero(np.isnan(minutes) & cells.is_not_null().to_numpy())):
         minutes[rows] = _until_clock(start.gather(rows), cells.gather(rows), zone, passed[rows])
     return pl.Series(minutes, nan_to_null=True)
-
-
-def follows_calls(minutes: pl.Series, cells: pl.Series) -> bool:
-    """False for a column such as "Scene time" whose 00:15:00 is a duration, and so falls anywhere in the day."""
-    return (minutes <= _USUAL_MINUTES).sum() > cells.str.contains("[1-9]").sum() / 3
 
 
 def _until_clock(start: pl.Series, cells: pl.Series, zone: ZoneInfo, passed: Floats) -> Floats:

@@ -1,17 +1,17 @@
 """Any table that a user brings, as named columns of text."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from city.reading.delimited import read_delimited
+from city.reading.files import Source, table_sources
+from city.reading.formats import read_grids
 from city.reading.header import name_key
-from city.reading.text import LOST_LETTER, read_bytes, to_utf8, unknown_encoding
-from city.reading.workbook import is_workbook, read_workbook
+from city.reading.text import LOST_LETTER, unknown_encoding
 from schemas.errors import UserError
 
 _SAMPLE_ROWS = 200
@@ -26,12 +26,18 @@ class Table:
     lines: pl.Series
     shifted: pl.Series
     """Whether what lies beyond the last column shows that an unquoted separator has moved a row's cells."""
-    has_lost_letters: bool
+    may_have_lost_letters: bool
+    is_json: bool
+    """If so, a `shifted` row is one that is no object."""
+
+    @property
+    def shift_reason(self) -> str:
+        return "row is not a JSON object" if self.is_json else "row has more fields than the header"
 
     def text(self, column: str) -> pl.Series:
         """A column without padding, null where it is empty."""
         text = trimmed(self.cells[column])
-        if self.has_lost_letters and (lost := text.str.contains(LOST_LETTER)).any():
+        if self.may_have_lost_letters and (lost := text.str.contains(LOST_LETTER)).any():
             raise unknown_encoding(f"{self.name}, line {self.lines.filter(lost)[0]}")
         return text
 
@@ -50,6 +56,11 @@ class Table:
             if found := [column for column, key in keys.items() if re.fullmatch(pattern, key)]:
                 return found
         return []
+
+    def called(self, name: str) -> str | None:
+        """The column that a user means by a name."""
+        alike = [name] if name in self.cells.columns else self.named([re.escape(name_key(name))])
+        return alike[0] if alike else None
 
     def find(self, field: str, patterns: Sequence[str], remedy: str = "Rename all but one.") -> str | None:
         return self.only(field, self.named(patterns), remedy)
@@ -81,31 +92,50 @@ class Table:
             raise UserError(f"{where}: {problem}{total}. {remedy}")
 
     def refuse_shifted(self) -> None:
+        if self.is_json and self.shifted.any():
+            line = self.lines.filter(self.shifted)[0]
+            raise UserError(f"{self.name}, line {line}: the {self.shift_reason}. Correct or remove it.")
         remedy = "Name every column, and put quotes around a value that contains the separator."
         self.refuse(self.shifted, self.cells.columns[-1], "more fields follow than the header names", remedy)
 
 
-def read_table(path: Path, known: Sequence[str]) -> Table:
-    """Reads text or a workbook. `known` holds patterns for the names that mark the header row."""
-    data, lost_letters = read_bytes(path), False
-    if is_workbook(data):
-        header, cells, lines = read_workbook(data, path.name, known)
-    else:
-        data = to_utf8(data, path.name)
-        lost_letters = b"\xef" in data and LOST_LETTER.encode() in data
-        header, cells, lines = read_delimited(data, known)
-    if not header.names:
-        raise UserError(f"{path.name} is empty. Export it again.")
-    if not header.fit[0] and any(re.fullmatch(r"-?\d[-\d.,:/ ]*", name) for name in header.names):
-        raise UserError(f"{path.name} has no header row. Add a first line that names the columns.")
-    if (filler := _filler(cells, header.names)).any():
-        cells, lines = cells.filter(~filler), lines.filter(~filler)
-    if cells.is_empty():
-        raise UserError(f"{path.name} is empty: it has no rows below its header. Export it again.")
-    surplus = cells.drop_in_place(cells.columns[-1])
-    cells.columns = list(header.names)
-    shifted = surplus.str.contains(r"^\s*-?[\d.]+\s*$" if cells.width > 1 else r"\S")
-    return Table(path.name, cells, lines, shifted, lost_letters)
+def read_table(path: Path, known: Sequence[str], encoding: str | None = None) -> Table:
+    """Reads a table in any format. `known` holds patterns for the names that mark the header row."""
+    source, *others = table_sources(path)
+    if others:
+        raise UserError(f"{path.name} holds several tables, such as {source.name} and {others[0].name}. Unpack it.")
+    return joined(list(read_pieces(source, known, encoding)))
+
+
+def read_pieces(source: Source, known: Sequence[str], encoding: str | None) -> Iterator[Table]:
+    """A table some rows at a time. There is at least one piece."""
+    name, is_empty = source.name, True
+    for header, cells, lines, lost_letters, is_json in read_grids(source, known, encoding):
+        if not header.names:
+            raise UserError(f"{name} is empty. Export it again.")
+        if not header.fit[0] and any(re.fullmatch(r"-?\d[-\d.,:/ ]*", column) for column in header.names):
+            raise UserError(f"{name} has no header row. Add a first line that names the columns.")
+        cells.columns = [str(number) for number in range(cells.width)]
+        if (filler := _filler(cells, header.names)).any():
+            cells, lines = cells.filter(~filler), lines.filter(~filler)
+        if cells.height:
+            surplus = cells.drop_in_place(cells.columns[-1])
+            cells.columns = list(header.names)
+            shifted = surplus.str.contains(r"^\s*-?[\d.]+\s*$" if cells.width > 1 else r"\S")
+            is_empty = False
+            yield Table(name, cells, lines, shifted, lost_letters, is_json)
+    if is_empty:
+        raise UserError(f"{name} is empty: it has no rows below its header. Export it again.")
+
+
+def joined(pieces: Sequence[Table]) -> Table:
+    return replace(
+        pieces[0],
+        cells=pl.concat([piece.cells for piece in pieces], how="diagonal"),
+        lines=pl.concat([piece.lines for piece in pieces]),
+        shifted=pl.concat([piece.shifted for piece in pieces]),
+        may_have_lost_letters=any(piece.may_have_lost_letters for piece in pieces),
+    )
 
 
 def trimmed(cells: pl.Series) -> pl.Series:

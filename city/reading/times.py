@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from city.reading.dates import DATE, FIRST_YEAR, LAST_YEAR, DateOrder, settle_order, to_date
-from city.reading.local_time import to_utc
+from city.reading.dates import DATE, FIRST_YEAR, LAST_YEAR, DateOrder, numeric_dates, to_date
+from city.reading.local_time import both_passes, to_utc
 from city.reading.numbers import NOTHING, to_numbers
 from city.reading.table import trimmed
 from schemas.errors import UserError
@@ -61,11 +61,17 @@ def begins_with_year(cells: pl.Series) -> bool:
     return bool(usual and usual["iso"])
 
 
-def order_of(cells: pl.Series, given: DateOrder | None, where: str) -> DateOrder | None:
-    """Whether a column puts the day or the month first."""
+def year_last_dates(cells: pl.Series) -> pl.DataFrame:
+    """The `numeric_dates` of a column, which show whether it puts the day or the month first."""
     if begins_with_year(cells):
         cells = cells.filter(~cells.str.contains("^[0-9]{4}"))
-    return settle_order(cells, given, where)
+    return numeric_dates(cells)
+
+
+def is_repeated(cells: pl.Series, zone: ZoneInfo, order: DateOrder | None) -> bool:
+    """Whether any of these times lies in the hour that autumn repeats."""
+    first, second = both_passes(parse(cells, zone, order).filter("local")["us"].drop_nulls().to_numpy(), zone)
+    return bool((first != second).any())
 
 
 def parse(cells: pl.Series, zone: ZoneInfo, order: DateOrder | None) -> pl.DataFrame:

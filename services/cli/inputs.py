@@ -97,6 +97,7 @@ class Inputs:
             "generated": self.city.config.generated,
             "rejected": len(self.log.rejects),
             "duplicates": self.log.duplicates,
+            "filtered": self.log.filtered,
             "first": self.first,
             "last": self.last,
             "gaps": self.span.gaps,
@@ -106,7 +107,10 @@ class Inputs:
     def caveats(self) -> list[str]:
         unreached = int(self.log.calls["region"].is_in(self.city.unreached).sum())
         repeats = [f"{output.count(self.log.duplicates, 'row')} repeated a call, which counts once."]
+        filtered = [f"--where left out {output.count(self.log.filtered, 'row')}."]
         return [
+            *self.log.notes,
+            *filtered * (self.log.filtered > 0),
             *output.reject_lines(self.reasons),
             *repeats * (self.log.duplicates > 0),
             *output.gap_lines(self.span.gaps),

@@ -8,15 +8,30 @@ from services.cli.options import pair, panel
 
 
 def _reading(
-    column: Annotated[list[str] | None, panel("Reading logs", "FIELD=NAME", "Take this column for a field.")] = None,
+    column: Annotated[
+        list[str] | None, panel("Reading logs", "FIELD=NAME", "Take this column for a field, or none.")
+    ] = None,
     date_order: Annotated[
         Literal["mdy", "dmy"] | None,
         panel("Reading logs", None, "What 03/09/2021 means, if no row settles it."),
+    ] = None,
+    where: Annotated[
+        list[str] | None,
+        panel("Reading logs", "NAME=VALUE", 'Keep only such rows: "Type=Medical", "Type=A|B", "Type!=Test", or all.'),
+    ] = None,
+    crs: Annotated[
+        str | None, panel("Reading logs", "CODE", "The system of projected positions, such as EPSG:2284.", "--crs")
+    ] = None,
+    encoding: Annotated[
+        str | None, panel("Reading logs", "NAME", "The code page of text that is not Unicode, such as cp1251.")
     ] = None,
 ) -> ReadOptions:
     return ReadOptions(
         date_order=date_order,
         columns=dict(pair("--column", choice, "time=Received") for choice in column or []),
+        where=tuple(where or ()),
+        crs=crs,
+        encoding=encoding,
     )
 
 

@@ -4,7 +4,8 @@ from zoneinfo import ZoneInfo
 import polars as pl
 import pytest
 
-from city.reading.times import order_of, read_times
+from city.reading.dates import settle_order
+from city.reading.times import read_times, year_last_dates
 from schemas.errors import UserError
 
 SPELLINGS = [
@@ -37,7 +38,7 @@ EVENING = datetime(2021, 3, 15, 23, 30, tzinfo=UTC)
 
 def parse(*cells, order=None, zone="America/New_York"):
     column = pl.Series(cells, dtype=pl.String)
-    return read_times(column, ZoneInfo(zone), order_of(column, order, "calls.csv"), "calls.csv")
+    return read_times(column, ZoneInfo(zone), settle_order(year_last_dates(column), order, "calls.csv"), "calls.csv")
 
 
 def utc(*cells, **options):

@@ -1,0 +1,40 @@
+"""How much a file may hold. Each limit lies far above real use, and stops a wrong file before it fills the memory."""
+
+from schemas.errors import UserError
+
+MB = 2**20
+MAX_BYTES = 8192 * MB
+"""Of a file, and of what it unpacks to."""
+MAX_WHOLE_BYTES = 1024 * MB
+"""Of one that cannot be read piece by piece."""
+MAX_PACKING, ANY_PACKING_BYTES = 200, 128 * MB
+"""Tables pack to a tenth or a fiftieth. Packing is judged only above this size."""
+MAX_LINE_BYTES = MB
+MAX_ROWS = 50_000_000
+MAX_YEARS = 50
+"""From a log's first call to its last."""
+
+
+def too_large(name: str, limit: int, verb: str = "holds") -> UserError:
+    return UserError(
+        f"{name} {verb} more than {limit // MB:,} MB, the limit for such a file. "
+        "Check that it is the right file, and export fewer columns or a shorter time."
+    )
+
+
+def check_rows(name: str, rows: int) -> None:
+    if rows > MAX_ROWS:
+        raise UserError(f"{name} has more than {MAX_ROWS:,} rows, which is the limit. Export a shorter time.")
+
+
+def check_lines(name: str, text: bytes, first_line: int) -> None:
+    start = 0
+    while len(text) - start > MAX_LINE_BYTES:
+        end = text.rfind(b"\n", start, start + MAX_LINE_BYTES + 1)
+        if end < 0:
+            line = first_line + text.count(b"\n", 0, start)
+            raise UserError(
+                f"{name}, line {line}: the line is longer than {MAX_LINE_BYTES // MB} MB, which is the limit. "
+                "Check that the file is a table with one row on each line."
+            )
+        start = end + 1
