@@ -11,7 +11,7 @@ from city.call_log import CALLS, REJECTS, CallLog
 from city.reading.columns import FIELDS
 from city.reading.files import table_sources
 from city.reading.identity import fold_repeats
-from city.reading.log_file import LogFile
+from city.reading.log_file import LogFile, read_log_file
 from city.reading.options import NO_COLUMN, ReadOptions
 from city.reading.projection import transformer
 from city.reading.text import check_encoding
@@ -51,7 +51,7 @@ def read_calls(
     for source in (source for path in paths for source in table_sources(path)):
         seen[source.name] += 1
         name = source.name if seen[source.name] == 1 else f"{source.name} ({seen[source.name]})"
-        files[name] = LogFile(source, zone, options, remembered)
+        files[name] = read_log_file(source, zone, options, remembered)
     rows = _in_time_order(files)
     if rows.is_empty():
         name, file = next(iter(files.items()))
@@ -60,7 +60,8 @@ def read_calls(
             f"No row meets --where {conditions}{'' if options.where else ', which city.toml remembers'}. "
             f"In {name}, {file.on_offer}.\nCorrect --where, or pass --where all to keep every row."
         )
-    folded = fold_repeats(rows)
+    are_distinct = len(files) == 1 and "id" not in files[name].columns
+    folded = rows if are_distinct else fold_repeats(rows)
     return CallLog(
         # A literal takes no memory, and most logs lack most fields.
         folded.select(name if name in folded else pl.lit(None, kind).alias(name) for name, kind in CALLS.items()),

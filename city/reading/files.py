@@ -15,7 +15,7 @@ from typing import IO, cast
 from city.reading import limits
 from schemas.errors import UserError
 
-BLOCK_BYTES = 16 * limits.MB
+BLOCK_BYTES = 8 * limits.MB
 _TABLE = r"(?i)\.(csv|tsv|tab|psv|txt|dat|xls[xmb]?|parquet|pq|jsonl?|ndjson)$"
 _BESIDE_TABLES = r"(?i)(^|/)(__MACOSX/|\.|~\$|read.?me|licen[cs]e|metadata|data.?dictionary)"
 
@@ -38,7 +38,8 @@ class Source:
         limit, done = min(limit, self.limit), 0
         with _explained(self.name), self.open() as file:
             while max(self.size, done) <= limit:
-                if not (block := file.read(BLOCK_BYTES)):
+                # A block that ends with its line need not be cut and copied again.
+                if not (block := file.read(BLOCK_BYTES) + file.readline(BLOCK_BYTES)):
                     return
                 done += len(block)
                 yield block

@@ -1,6 +1,7 @@
 """Which rows are the same call, and what each call is called."""
 
 from datetime import timedelta
+from functools import reduce
 
 import numpy as np
 import polars as pl
@@ -23,7 +24,7 @@ def made_up_ids(calls: pl.DataFrame) -> pl.DataFrame:
         lat, lon = ((pl.col(axis) * 1e6).round().cast(pl.Int64) for axis in ("lat", "lon"))
         # A checksum rather than the position itself, because ids are shown where positions are not.
         places.insert(0, (lat * 360_000_007 + lon) % 999_983)
-    made = pl.format("{}-{}", pl.col("time").dt.epoch("s"), pl.coalesce(places) if len(places) > 1 else places[0])
+    made = pl.concat_str(pl.col("time").dt.epoch("s"), reduce(pl.Expr.fill_null, places), separator="-")
     if "id" not in calls:
         return calls.with_columns(id=made, made_up=True)
     return calls.with_columns(pl.col("id").fill_null(made), made_up=pl.col("id").is_null())
@@ -33,8 +34,15 @@ def numbered_apart(calls: pl.DataFrame) -> pl.DataFrame:
     """Within a file, nothing shows rows alike in time and place to be one call, so their `made_up` ids are numbered."""
     made_up = calls.drop_in_place("made_up")
     if made_up.any():
-        alike = calls.select("id").with_row_index("row").filter(made_up & _may_repeat(calls["id"]))
-        again = alike.with_columns(number=pl.int_range(pl.len()).over("id") + 1).filter(pl.col("number") > 1)
+        second = calls["time"].dt.epoch("s")
+        if second.is_sorted():
+            suspects = (second == second.shift()) | (second == second.shift(-1))
+        else:
+            suspects = _may_repeat(calls["id"])
+        alike = calls.select("id").filter(made_up & suspects).with_columns(row=(made_up & suspects).arg_true())
+        again = alike.filter(~pl.col("id").is_first_distinct()).with_columns(
+            number=pl.int_range(pl.len()).over("id") + 2
+        )
         if again.height:
             numbered = again.select(pl.format("{}#{}", "id", "number")).to_series()
             return calls.with_columns(calls["id"].scatter(again["row"], numbered))

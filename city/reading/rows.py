@@ -1,16 +1,21 @@
-"""The fields of a call log's rows, from their cells."""
+"""From some rows of a call log to calls and rejects."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from city.call_log import DURATIONS, STAMPS
-from city.reading import positions
+from city.call_log import DURATIONS, REJECTS, STAMPS
+from city.reading import positions, times
 from city.reading.dates import DateOrder
+from city.reading.identity import made_up_ids
+from city.reading.layout import Layout
 from city.reading.numbers import NOTHING, to_minutes
 from city.reading.stamps import minutes_since
 from city.reading.table import Table, trimmed
+from city.reading.where import commonest
+from schemas.errors import UserError
 from schemas.events import MAX_TURNAROUND_MINUTES
 
 _ANSWERS = {
@@ -19,7 +24,53 @@ _ANSWERS = {
 }
 
 
-def read_fields(table: Table, columns: Mapping[str, str], crs: str | None) -> pl.DataFrame:
+@dataclass(frozen=True, eq=False)
+class Rows:
+    calls: pl.DataFrame
+    rejects: pl.DataFrame
+    filtered: int
+    on_offer: str
+    """If --where kept nothing, what its columns hold."""
+    stamps_given: dict[str, int]
+    """For each later time, how many of the calls have a value in its column, readable or not."""
+    not_degrees: UserError | None
+
+
+def read_rows(table: Table, received: pl.Series, layout: Layout, order: DateOrder | None) -> Rows:
+    """Every row's times are read, kept or not, since each may help to tell the passes of the repeated hour apart."""
+    columns = layout.columns
+    when = times.read_times(received, layout.zone, order, layout.where)
+    rows = _read_fields(table, columns, layout.crs)
+    problems = rows.drop_in_place("problem")
+    rows = rows.hstack([when["time"], *_read_stamps(table, columns, when["time"], layout.zone, order)])
+    kept = pl.repeat(True, rows.height, eager=True)
+    for condition, column in layout.conditions:
+        kept &= condition.holds(table.text(column))
+    offers = (f'"{column}" holds {commonest(table.text(column))}' for _, column in layout.conditions)
+    usable = kept & problems.is_null() & when["problem"].is_null() & ~table.shifted.fill_null(False)
+    rejects = pl.DataFrame(schema=REJECTS).drop("file")
+    if not usable.all():
+        shifted = pl.when(table.shifted).then(pl.lit(table.shift_reason))
+        rejects = rows.select("line", reason=pl.coalesce(shifted, when["problem"], problems)).filter(kept & ~usable)
+    not_degrees = None
+    if (own := _position_columns(columns)) and problems.count() > rows.height / 2:
+        not_degrees = positions.not_degrees(table, own, positions.read_positions(table, own, layout.crs))
+    stamps = {key: table.cells[columns[key]].filter(usable) for key in STAMPS if key in columns}
+    return Rows(
+        made_up_ids(rows.filter(usable)),
+        rejects,
+        int((~kept).sum()),
+        "" if kept.any() else "; ".join(offers),
+        {key: int(cells.str.contains("[1-9]").sum()) for key, cells in stamps.items()},
+        not_degrees,
+    )
+
+
+def _position_columns(columns: Mapping[str, str]) -> dict[str, str]:
+    return {key: column for key, column in columns.items() if key in positions.NAMES}
+
+
+def _read_fields(table: Table, columns: Mapping[str, str], crs: str | None) -> pl.DataFrame:
     """The fields in `columns` other than times, the `line`, and the `problem` of a row that is unusable."""
     fields = {key: _labels(table, columns[key]) for key in ("id", "region", "priority", "origin") if key in columns}
     problems = []
@@ -28,7 +79,7 @@ def read_fields(table: Table, columns: Mapping[str, str], crs: str | None) -> pl
     if "transported" in columns:
         answers = _labels(table, columns["transported"]).str.to_lowercase()
         fields["transported"] = answers.replace_strict(_ANSWERS, default=None, return_dtype=pl.Boolean)
-    if own := {key: column for key, column in columns.items() if key in positions.NAMES}:
+    if own := _position_columns(columns):
         place = positions.read_positions(table, own, crs)
         fields["lat"], fields["lon"] = _usable(place)
         problems.append(pl.lit(place["problem"]))
@@ -45,7 +96,7 @@ def read_fields(table: Table, columns: Mapping[str, str], crs: str | None) -> pl
     return pl.DataFrame({**fields, "line": table.lines}).with_columns(problem=pl.coalesce(problems))
 
 
-def read_stamps(
+def _read_stamps(
     table: Table, columns: Mapping[str, str], received: pl.Series, zone: ZoneInfo, order: DateOrder | None
 ) -> list[pl.Series]:
     """Minutes since `received` for each later time in `columns`, and `response_minutes`."""

@@ -145,8 +145,9 @@ def trimmed(cells: pl.Series) -> pl.Series:
 
 def _filler(cells: pl.DataFrame, names: tuple[str, ...]) -> pl.Series:
     """Rows that hold no data: blank ones, repeats of the header, and closing totals."""
-    first = cells.to_series().str.strip_chars()
-    suspects = ((first == "") | (first == names[0])).fill_null(True).arg_true()
+    first = cells.to_series()
+    # What sorts before "!" is empty or begins with white space.
+    suspects = ((first < "!") | first.str.starts_with(names[0])).fill_null(True).arg_true()
     texts = [pl.col(column).str.strip_chars().fill_null("") for column in cells.columns]
     blank = pl.all_horizontal(text == "" for text in texts)
     repeat = pl.all_horizontal(text == name for text, name in zip(texts, names, strict=False))

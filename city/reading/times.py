@@ -64,13 +64,15 @@ def begins_with_year(cells: pl.Series) -> bool:
 def year_last_dates(cells: pl.Series) -> pl.DataFrame:
     """The `numeric_dates` of a column, which show whether it puts the day or the month first."""
     if begins_with_year(cells):
-        cells = cells.filter(~cells.str.contains("^[0-9]{4}"))
+        # Only a year of this century sorts between these, and comparing is far faster than a pattern.
+        cells = cells.filter((cells < "2000") | (cells > "2100"))
     return numeric_dates(cells)
 
 
-def is_repeated(cells: pl.Series, zone: ZoneInfo, order: DateOrder | None) -> bool:
-    """Whether any of these times lies in the hour that autumn repeats."""
-    first, second = both_passes(parse(cells, zone, order).filter("local")["us"].drop_nulls().to_numpy(), zone)
+def may_be_repeated(cells: pl.Series, zone: ZoneInfo) -> bool:
+    """Whether any of these times, with the day or the month first, lies in the hour that autumn repeats."""
+    found = pl.concat([parse(cells, zone, "mdy"), parse(cells, zone, "dmy")])
+    first, second = both_passes(found.filter("local")["us"].drop_nulls().to_numpy(), zone)
     return bool((first != second).any())
 
 
