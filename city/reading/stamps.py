@@ -29,9 +29,8 @@ def minutes_since(
     start = received.dt.epoch("us")
     passed = np.zeros(len(cells)) if before is None else before.fill_null(0).to_numpy()
     minutes = np.full(len(cells), np.nan)
-    orders: list[DateOrder] = [order] if order else ["mdy"] if times.begins_with_year(cells) else ["mdy", "dmy"]
     if times.content_of(cells.drop_nulls().head(200).str.strip_chars()) != "clock":
-        for each in orders:
+        for each in [order] if order else times.possible_orders(cells):
             found = times.parse(cells, zone, each)
             minutes = np.fmin(minutes, _elapsed(start, found["us"], found["local"], zone, passed))
     if len(rows := np.flatnonzero(np.isnan(minutes) & cells.is_not_null().to_numpy())):

@@ -56,14 +56,19 @@ def join(dates: pl.Series, clocks: pl.Series) -> pl.Series:
     return (dates + " " + _bare_clocks(trimmed(clocks)).fill_null("")).str.strip_chars_end()
 
 
-def begins_with_year(cells: pl.Series) -> bool:
+def _begins_with_year(cells: pl.Series) -> bool:
     usual = _usual(cells)
     return bool(usual and usual["iso"])
 
 
+def possible_orders(cells: pl.Series) -> list[DateOrder]:
+    """Those worth trying on a column whose order is not known."""
+    return ["mdy"] if _begins_with_year(cells) else ["mdy", "dmy"]
+
+
 def year_last_dates(cells: pl.Series) -> pl.DataFrame:
     """The `numeric_dates` of a column, which show whether it puts the day or the month first."""
-    if begins_with_year(cells):
+    if _begins_with_year(cells):
         # Only a year of this century sorts between these, and comparing is far faster than a pattern.
         cells = cells.filter((cells < "2000") | (cells > "2100"))
     return numeric_dates(cells)
@@ -71,7 +76,7 @@ def year_last_dates(cells: pl.Series) -> pl.DataFrame:
 
 def may_be_repeated(cells: pl.Series, zone: ZoneInfo) -> bool:
     """Whether any of these times, with the day or the month first, lies in the hour that autumn repeats."""
-    found = pl.concat([parse(cells, zone, "mdy"), parse(cells, zone, "dmy")])
+    found = pl.concat(parse(cells, zone, order) for order in possible_orders(cells))
     first, second = both_passes(found.filter("local")["us"].drop_nulls().to_numpy(), zone)
     return bool((first != second).any())
 
