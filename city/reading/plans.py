@@ -1,14 +1,19 @@
 """Reads a deployment from a table."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from city.places import Places
+from city.reading.files import plain_source
+from city.reading.header import name_key
 from city.reading.numbers import to_numbers
 from city.reading.places import id_names, indices
+from city.reading.records import is_json_array, is_json_lines
 from city.reading.table import read_table
+from city.reading.text import SIGNATURES, to_utf8
 from schemas.arrays import Ints
 
 _UNITS = ("units", "(n|num|number|no)?(of)?(unit|ambulance|vehicle)s?(count)?", "count|n")
@@ -33,3 +38,19 @@ def read_deployment(path: Path, stations: Places) -> Ints:
     deployment = np.zeros(len(stations), np.int64)
     deployment[rows] = units.to_numpy()
     return deployment
+
+
+def is_plan_table(path: Path) -> bool:
+    """False for what `moveup plan --json` printed, which begins as JSON Lines do."""
+    head = plain_source(path).head()
+    if head.startswith(SIGNATURES):
+        return True
+    text = to_utf8(head, path.name)
+    if is_json_lines(text) or is_json_array(text):
+        row = re.match(rb"[\s\[]*\{([^{}]*)\}", text)
+        return row is not None and any(re.fullmatch("|".join(_UNITS), name_key(key)) for key in _keys(row[1]))
+    return not text.lstrip().startswith((b"{", b"[")) and path.suffix.lower() != ".json"
+
+
+def _keys(fields: bytes) -> list[str]:
+    return re.findall(r'"([^"]*)"\s*:', fields.decode(errors="ignore"))

@@ -23,8 +23,10 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_SIGNATURES = (b"PK\x03\x04", b"\x1f\x8b", b"%PDF", b"PAR1", b"\x89PNG", b"\xd0\xcf\x11\xe0", b"SQLite ")
+SIGNATURES = (b"PK\x03\x04", b"\x1f\x8b", b"%PDF", b"PAR1", b"\x89PNG", b"\xd0\xcf\x11\xe0", b"SQLite ")
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_SIGNS = "‚ƒ†‡ˆ‰‹›˜¢£¤¥¦§¨¬¯±³¶¸¹¼½¾×÷"
+_NOT_WESTERN = f"[a-zß-ÿ][ŠŒŽŸ]|[A-Z]Ÿ[a-z]|[{_SIGNS}][a-zß-ÿ]{{2}}|[a-zß-ÿ]{{2}}[{_SIGNS}]"
 _LINES_IN_A_CELL = 200
 _LOST = dict.fromkeys(_WESTERN, LOST_LETTER)
 
@@ -103,7 +105,7 @@ def _last_row_end(data: bytes) -> int:
 
 def _refuse_binary(data: bytes, name: str) -> None:
     start = data[:4096].rstrip(b"\0")
-    if data.startswith(_SIGNATURES) or len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > len(start) / 50:
+    if data.startswith(SIGNATURES) or len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > len(start) / 50:
         raise UserError(f"{name} is a binary file, not text. Unpack it, or save it as CSV or plain text.")
 
 
@@ -141,4 +143,6 @@ def _decode(data: bytes, encoding: str | None) -> str:
     words = [word for word in re.findall("[^\\s,;\udc92]+", lines) if not word.isascii()]
     high = [len(word) - len(word.encode("ascii", "ignore")) for word in words]
     foreign = sum(count for count, word in zip(high, words, strict=True) if count >= max(3, len(word) / 2))
-    return text.translate(_LOST if foreign > sum(high) / 2 else _WESTERN)
+    # Other Latin code pages show as signs or capitals among small letters: CafŽ, £ódŸ.
+    odd = sum(bool(re.search(_NOT_WESTERN, word.translate(_WESTERN))) for word in words)
+    return text.translate(_LOST if foreign > sum(high) / 2 or odd > len(words) / 10 else _WESTERN)

@@ -58,3 +58,9 @@ def test_parts_come_from_stamps_where_the_city_says_so(tmp_path, from_stamps, pa
     city = tiny_city(hospital=Hospital(from_stamps=from_stamps))
     calls = load_log(city, [tmp_path / "full.csv", tmp_path / "bare.csv"], ReadOptions()).calls
     assert calls.select("^(handling|turnout|scene|handover)_minutes$", "transported").rows() == parts
+
+
+def test_a_log_may_span_fifty_years(tmp_path):
+    assert len(load(tmp_path, ["a,1975-01-01 08:00,north", "b,2024-01-01 08:00,north"]).calls) == 2
+    with pytest.raises(UserError, match=r"1973 \(log.csv, line 2\) to 2024 \(log.csv, line 3\).*50 years"):
+        load(tmp_path, ["a,1973-01-01 08:00,north", "b,2024-01-01 08:00,north"])
