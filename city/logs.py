@@ -22,19 +22,12 @@ from schemas.hours import HOUR_S, local, start_of
 STRAY_DAYS = 180
 STRAY_CALLS = 2
 ENOUGH_TO_JUDGE = 20
-LOCATED_AT_ONCE = 500_000
+SLICE_CALLS = 500_000
 
 
 def load_log(city: City, paths: Sequence[Path], options: ReadOptions) -> CallLog:
     """Every call that is left has one of the city's regions, and makes a valid event."""
-    log = _located(read_calls(paths, city.zone, options, city.config.reading), city)
-    too_long = pl.max_horizontal(pl.col("id", "priority").str.len_chars()) > MAX_TEXT
-    log = log.rejecting(
-        pl.when(too_long)
-        .then(pl.lit(f"the id or the priority is longer than {MAX_TEXT} characters"))
-        .when(pl.max_horizontal(DURATIONS) > MAX_TURNAROUND_MINUTES)
-        .then(pl.lit("the turnaround, or a part of it, is longer than a week"))
-    )
+    log = _admitted(read_calls(paths, city.zone, options, city.config.reading), city)
     if log.calls.is_empty():
         reason, crs = log.rejects["reason"].mode().sort()[0], options.crs or city.config.reading.crs
         raise UserError(
@@ -46,11 +39,17 @@ def load_log(city: City, paths: Sequence[Path], options: ReadOptions) -> CallLog
     return _with_parts_from_stamps(log) if city.config.hospital.from_stamps else log
 
 
-def _located(log: CallLog, city: City) -> CallLog:
-    """In slices, because the search for the nearest centre takes more memory than the calls do."""
+def _admitted(log: CallLog, city: City) -> CallLog:
+    """The calls that have a region and fit in an event, judged in slices to keep the working memory small."""
+    oversized = (
+        pl.when(pl.max_horizontal(pl.col("id", "priority").str.len_chars()) > MAX_TEXT)
+        .then(pl.lit(f"the id or the priority is longer than {MAX_TEXT} characters"))
+        .when(pl.max_horizontal(DURATIONS) > MAX_TURNAROUND_MINUTES)
+        .then(pl.lit("the turnaround, or a part of it, is longer than a week"))
+    )
     locator = Locator(city)
-    slices = log.calls.iter_slices(LOCATED_AT_ONCE)
-    parts = [locator.locate(replace(log, calls=calls, rejects=log.rejects.clear())) for calls in slices]
+    slices = (replace(log, calls=calls, rejects=log.rejects.clear()) for calls in log.calls.iter_slices(SLICE_CALLS))
+    parts = [locator.locate(part).rejecting(oversized) for part in slices]
     rejects = pl.concat([log.rejects, *(part.rejects for part in parts)])
     return replace(
         log,
