@@ -1,7 +1,7 @@
 """A city's calls, from its log files."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,7 @@ from city.gaps import GapFinder
 from city.locator import Locator
 from city.model import City
 from city.reading.calls import read_calls
+from city.reading.limits import MAX_YEARS
 from city.reading.options import ReadOptions
 from schemas.arrays import Ints
 from schemas.errors import UserError
@@ -21,33 +22,76 @@ from schemas.hours import HOUR_S, local, start_of
 STRAY_DAYS = 180
 STRAY_CALLS = 2
 ENOUGH_TO_JUDGE = 20
+SLICE_CALLS = 500_000
 
 
 def load_log(city: City, paths: Sequence[Path], options: ReadOptions) -> CallLog:
     """Every call that is left has one of the city's regions, and makes a valid event."""
-    log = Locator(city).locate(read_calls(paths, city.zone, options.over(city.config.reading)))
-    too_long = pl.max_horizontal(pl.col("id", "priority").str.len_chars()) > MAX_TEXT
-    log = log.rejecting(
-        pl.when(too_long)
+    log = _admitted(read_calls(paths, city.zone, options, city.config.reading), city)
+    if log.calls.is_empty():
+        reason, crs = log.rejects["reason"].mode().sort()[0], options.crs or city.config.reading.crs
+        raise UserError(
+            f"{', '.join(map(str, paths))}: no call can be used for {city.name}; most often, {reason}. "
+            f"Check that the log is of this city{f', and that its positions are in {crs}' if crs else ''}."
+        )
+    log = _without_stray_dates(log)
+    _check_span(log)
+    return _with_parts_from_stamps(log) if city.config.hospital.from_stamps else log
+
+
+def _admitted(log: CallLog, city: City) -> CallLog:
+    """The calls that have a region and fit in an event, judged in slices to keep the working memory small."""
+    oversized = (
+        pl.when(pl.max_horizontal(pl.col("id", "priority").str.len_chars()) > MAX_TEXT)
         .then(pl.lit(f"the id or the priority is longer than {MAX_TEXT} characters"))
         .when(pl.max_horizontal(DURATIONS) > MAX_TURNAROUND_MINUTES)
         .then(pl.lit("the turnaround, or a part of it, is longer than a week"))
     )
-    if log.calls.is_empty():
-        reason = log.rejects["reason"].mode().sort()[0]
+    locator = Locator(city)
+    slices = (replace(log, calls=calls, rejects=log.rejects.clear()) for calls in log.calls.iter_slices(SLICE_CALLS))
+    parts = [locator.locate(part).rejecting(oversized) for part in slices]
+    rejects = pl.concat([log.rejects, *(part.rejects for part in parts)])
+    return replace(
+        log,
+        calls=pl.concat([part.calls for part in parts], rechunk=False),
+        rejects=rejects.sort("file", "line"),
+    )
+
+
+def _check_span(log: CallLog) -> None:
+    first, last = log.calls.row(0, named=True), log.calls.row(-1, named=True)
+    if (last["time"] - first["time"]).days > MAX_YEARS * 365.25:
+        ends = " to ".join(f"{call['time']:%Y} ({call['file']}, line {call['line']})" for call in (first, last))
         raise UserError(
-            f"{', '.join(map(str, paths))}: no call can be used for {city.name}; most often, {reason}. "
-            "Check that the log is of this city."
+            f"The calls run from {ends}, and the limit is {MAX_YEARS} years. Correct the dates, or use fewer years."
         )
-    return _without_stray_dates(log)
+
+
+def _with_parts_from_stamps(log: CallLog) -> CallLog:
+    """Parts that the log gives as durations are kept."""
+    parts = {
+        "handling_minutes": pl.col("dispatched"),
+        "turnout_minutes": pl.col("en_route") - pl.col("dispatched"),
+        "scene_minutes": pl.col("left_scene") - pl.col("on_scene"),
+        "handover_minutes": pl.col("cleared") - pl.col("at_hospital"),
+    }
+    telling = [file for file, columns in log.columns.items() if "at_hospital" in columns]
+    transported = pl.when(pl.col("file").is_in(telling)).then(pl.col("at_hospital").is_not_null())
+    calls = log.calls.with_columns(
+        *(pl.col(name).fill_null(pl.when(minutes >= 0).then(minutes)) for name, minutes in parts.items()),
+        pl.col("transported").fill_null(pl.when(pl.col("at_hospital").is_not_null()).then(True).otherwise(transported)),
+    )
+    return replace(log, calls=calls)
 
 
 def _without_stray_dates(log: CallLog) -> CallLog:
     """A call or two far from all the others is a mistyped year or a placeholder date."""
     if len(log.calls) < ENOUGH_TO_JUDGE:
         return log
-    stretch = (pl.col("time").diff() > pl.duration(days=STRAY_DAYS)).fill_null(False).cum_sum()
-    size = log.calls.select(pl.len().over(stretch)).to_series()
+    leaps = log.calls.select((pl.col("time").diff() > pl.duration(days=STRAY_DAYS)).fill_null(False)).to_series()
+    if not leaps.any():
+        return log
+    size = pl.DataFrame({"stretch": leaps.cum_sum()}).select(pl.len().over("stretch")).to_series()
     if (size <= STRAY_CALLS).all():
         return log
     reason = pl.lit(f"the time is more than {STRAY_DAYS} days from the rest of the log")

@@ -6,6 +6,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from city.call_log import CallLog
 from city.folder import load_city
 from city.logs import Span, load_log, span_of
@@ -51,6 +53,18 @@ class Inputs:
     def reasons(self) -> dict[str, int]:
         return dict(self.log.rejects.group_by("reason", maintain_order=True).len().iter_rows())
 
+    @property
+    def reported(self) -> dict[str, float] | None:
+        """The responses that the log itself records, from receiving a call to reaching it."""
+        minutes = self.log.calls["on_scene"].drop_nulls().to_numpy()
+        if not len(minutes):
+            return None
+        return {
+            "calls": len(minutes),
+            "mean_response_minutes": float(minutes.mean()),
+            "p90_response_minutes": float(np.quantile(minutes, 0.9)),
+        }
+
     def service(self, chosen: Service | None) -> Service:
         return chosen or service_for(self.log, self.city)
 
@@ -83,6 +97,7 @@ class Inputs:
             "generated": self.city.config.generated,
             "rejected": len(self.log.rejects),
             "duplicates": self.log.duplicates,
+            "filtered": self.log.filtered,
             "first": self.first,
             "last": self.last,
             "gaps": self.span.gaps,
@@ -92,7 +107,10 @@ class Inputs:
     def caveats(self) -> list[str]:
         unreached = int(self.log.calls["region"].is_in(self.city.unreached).sum())
         repeats = [f"{output.count(self.log.duplicates, 'row')} repeated a call, which counts once."]
+        filtered = [f"--where left out {output.count(self.log.filtered, 'row')}."]
         return [
+            *self.log.notes,
+            *filtered * (self.log.filtered > 0),
             *output.reject_lines(self.reasons),
             *repeats * (self.log.duplicates > 0),
             *output.gap_lines(self.span.gaps),
