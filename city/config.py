@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo, available_timezones
 import msgspec
 from msgspec import Meta
 
-from city.operations import Hospital, Priority, Section, Traffic, Turnaround, check_operations
+from city.operations import Drives, Hospital, Priority, Section, Traffic, Turnaround, check_operations
 from city.reading.options import ReadOptions
 from city.reading.text import read_text
 from schemas.errors import UserError
@@ -45,6 +45,7 @@ class Config(Section, frozen=True, kw_only=True):
     grace_minutes: Annotated[float, Meta(ge=0, le=1440)] = 5.0
     edge_km: Annotated[float, Meta(gt=0, le=1000)] = 5.0
     driving: Driving | None = None
+    drives: Drives = Drives()
     turnaround: Turnaround = Turnaround()
     periods: tuple[StaffedPeriod, ...] = DEFAULT_PERIODS
     service: Service = "turnaround"

@@ -22,7 +22,7 @@ name = "{config.name}"  # The key of its events, and its label in metrics.
 timezone = "{config.timezone}"  # Of the periods, and of log times that have no offset.
 {generated}threshold_minutes = {config.threshold_minutes}  # A call with a longer response is late.
 grace_minutes = {config.grace_minutes}  # An hour stays open this long for calls that are on their way.
-edge_km = {config.edge_km}  # A call farther than this from every region's centre is rejected.
+edge_km = {config.edge_km}  # A call farther than this from every region's polygon or centre is rejected.
 service = "{config.service}"  # The default --service, "turnaround" or "hospital".
 clock = "{config.clock}"  # A response is timed from when the call is "received" or "dispatched".
 when_busy = "{config.when_busy}"  # With no unit free, "queue" the call or "lose" it.
@@ -37,6 +37,13 @@ priorities = {_rows(config.priorities)}
 # Hours when drives take longer or less, such as {{ days = "mon-fri", hours = "7-10", factor = 1.3 }}.
 traffic = {_rows(config.traffic)}
 
+# What `moveup calibrate` fits: a drive of t minutes takes fixed_minutes + scale x t^power on average.
+[drives]
+fixed_minutes = {config.drives.fixed_minutes}
+scale = {config.drives.scale}
+power = {config.drives.power}
+spread = {config.drives.spread}  # How much single drives to a call vary: the sigma of a lognormal.
+
 # --service turnaround: minutes from reaching a call to being free again, where a log has no turnaround_minutes.
 # Lognormal: mu and sigma are those of the logarithm.
 [turnaround]
@@ -50,6 +57,7 @@ turnout = {_toml(hospital.turnout)}
 scene = {_toml(hospital.scene)}
 handover = {_toml(hospital.handover)}
 transport_share = {hospital.transport_share}
+busy_share = {hospital.busy_share}  # Of the scene and handover times, the share that keeps a unit from other calls.
 destinations = {_toml(hospital.destinations)}  # Each hospital's share of the patients. Empty: the nearest.
 dispatch_on_the_way = {_toml(hospital.dispatch_on_the_way)}  # If false, units respond only from stations.
 from_stamps = {_toml(hospital.from_stamps)}  # If true, take parts from the log's dispatch and later times.

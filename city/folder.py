@@ -26,7 +26,7 @@ from schemas.errors import UserError
 OUTLINES = "regions.geojson"
 
 
-def load_city(folder: Path) -> City:
+def load_city(folder: Path, *, calibrated: bool = True) -> City:
     config = city_config(folder)
     stations = read_places(folder / "stations.csv", "station")
     regions = read_places(folder / "regions.csv", "region")
@@ -41,7 +41,8 @@ def load_city(folder: Path) -> City:
         travel = drive_minutes(stations, regions, config.driving)
     pairs = read_neighbours(path, regions) if (path := folder / "neighbours.csv").exists() else []
     hospitals = read_places(path, "hospital") if (path := folder / "hospitals.csv").exists() else None
-    return City(config, stations, regions, travel, np.array(pairs, np.int64).reshape(-1, 2), hospitals)
+    city = City(config, stations, regions, travel, np.array(pairs, np.int64).reshape(-1, 2), hospitals)
+    return city.configured(config) if calibrated else city
 
 
 def digest(city: City) -> str:

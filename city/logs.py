@@ -36,7 +36,7 @@ def load_log(city: City, paths: Sequence[Path], options: ReadOptions) -> CallLog
         )
     log = _without_stray_dates(log)
     _check_span(log)
-    return _with_parts_from_stamps(log) if city.config.hospital.from_stamps else log
+    return with_parts_from_stamps(log) if city.config.hospital.from_stamps else log
 
 
 def _admitted(log: CallLog, city: City) -> CallLog:
@@ -67,7 +67,7 @@ def _check_span(log: CallLog) -> None:
         )
 
 
-def _with_parts_from_stamps(log: CallLog) -> CallLog:
+def with_parts_from_stamps(log: CallLog) -> CallLog:
     """Parts that the log gives as durations are kept."""
     parts = {
         "handling_minutes": pl.col("dispatched"),

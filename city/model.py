@@ -1,6 +1,6 @@
 """A service area: stations, regions and the drives between them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import cached_property
 from zoneinfo import ZoneInfo
@@ -9,7 +9,7 @@ import numpy as np
 
 from city.config import Config, Driving
 from city.geometry import distances_km
-from city.legs import Legs, fit_legs
+from city.legs import NO_ROAD_MINUTES, Legs, fit_legs
 from city.operations import OTHER, spelling_of
 from city.places import Places
 from schemas.arrays import Bools, Floats, Ints
@@ -71,6 +71,14 @@ class City:
     @cached_property
     def _priorities(self) -> dict[str, int]:
         return {text: rank for rank, priority in enumerate(self.config.priorities) for text in priority.spellings}
+
+    def configured(self, config: Config) -> "City":
+        """With these settings, and their calibration applied to its drive times, which must not have had any."""
+        drives, travel = config.drives, self.travel
+        if (drives.fixed_minutes, drives.scale, drives.power) != (0, 1, 1):
+            calibrated = (drives.fixed_minutes + drives.scale * travel**drives.power).round(3)
+            travel = np.where(travel < NO_ROAD_MINUTES, calibrated, travel)
+        return replace(self, config=config, travel=travel)
 
     def units(self, deployment: Deployment) -> Ints:
         """A deployment as units at each station."""

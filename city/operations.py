@@ -23,6 +23,20 @@ class Turnaround(Section, frozen=True, kw_only=True):
     sigma: Annotated[float, Meta(ge=0, le=2)] = 0.3
 
 
+class Drives(Section, frozen=True, kw_only=True):
+    """A drive of t minutes by the city's table takes fixed_minutes + scale · t^power on average."""
+
+    fixed_minutes: Annotated[float, Meta(ge=0, le=60)] = 0.0
+    scale: Annotated[float, Meta(ge=0.01, le=100)] = 1.0
+    power: Annotated[float, Meta(ge=0.01, le=3)] = 1.0
+    spread: Annotated[float, Meta(ge=0, le=2)] = 0.0
+    """Each drive to a call is that average times a lognormal draw with this sigma and a mean of 1."""
+
+    @classmethod
+    def rounded(cls, *values: float) -> "Drives":
+        return cls(**{name: round(float(value), 3) for name, value in zip(cls.__struct_fields__, values, strict=True)})
+
+
 class Duration(Section, frozen=True, kw_only=True):
     """In minutes."""
 
@@ -45,6 +59,8 @@ class Hospital(Section, frozen=True, kw_only=True):
     scene: Duration = Duration(mean=12.0, distribution="exponential")
     handover: Duration = Duration(mean=30.4, distribution="weibull", shape=2.5)
     transport_share: Annotated[float, Meta(ge=0, le=1)] = 0.75
+    busy_share: Annotated[float, Meta(ge=0.05, le=1)] = 1.0
+    """Of the time at the scene and the hospital, the share in which a unit cannot be sent to another call."""
     destinations: dict[str, Annotated[float, Meta(gt=0, le=1e9)]] = {}
     dispatch_on_the_way: bool = True
     from_stamps: bool = False

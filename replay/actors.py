@@ -23,6 +23,7 @@ class Job:
     scene: float = 0.0
     handover: float = 0.0
     hospital: int = NOWHERE
+    luck: float = 1.0
 
     unit: int = -1
     station: int = -1

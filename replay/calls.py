@@ -32,6 +32,10 @@ class Calls(NamedTuple):
     def days(self) -> int:
         return len(self.day_starts) - 1
 
+    @property
+    def slot_of_call(self) -> Ints:
+        return np.asarray(self.slots[(self.time // 60).astype(np.int64).clip(max=len(self.slots) - 1)])
+
     def first_days(self, days: int) -> "Calls":
         part = slice(self.day_starts[days])
         hours = int(self.time[part].max(initial=0) // 60) + 1

@@ -133,7 +133,7 @@ def _dispatch(
     minutes, anchor, number = best
     unit = fleet.units[number]
     _set_off(legs.km, unit, now, book)
-    drive = minutes * pace
+    drive = minutes * pace * needs.luck[call]
     reach = needs.turnout[call] * unit["standing"] + drive
     trace.unit[call], trace.station[call], trace.dispatched[call] = number, anchor if unit["standing"] else -1, now
     trace.response[call] = reach if world.from_dispatch else now - calls.time[call] + needs.handling[call] + reach

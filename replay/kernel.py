@@ -61,7 +61,7 @@ class Kernel:
         self, calls: Calls, days: int, candidates: Ints, responses: Floats | None = None
     ) -> tuple[Floats, Floats]:
         threshold, lose = self.world.thresholds[0], self.world.lose
-        arrays = calls.time, calls.region, calls.needs.scene, calls.day_starts
+        arrays = calls.time, calls.region, calls.needs.scene, calls.needs.handling, calls.day_starts
         wanted = np.zeros(0) if responses is None else responses
         return run_plain(self._order, self._drives, threshold, lose, candidates, arrays, days, wanted)
 

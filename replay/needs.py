@@ -9,14 +9,15 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from city.model import City
-from city.operations import Duration, Turnaround
+from city.operations import Drives, Duration, Turnaround
 from schemas.arrays import Floats, Ints
 from schemas.errors import UserError
 from schemas.settings import Service
 
 NOWHERE, NEAREST = -1, -2
 PARTS = ("handling", "turnout", "scene", "handover")
-DRAWS = len(PARTS) + 2
+LUCK, TRANSPORT, DESTINATION, DRAWS = range(len(PARTS), len(PARTS) + 4)
+"""Columns of `chances`, after one for each part, and their number."""
 
 
 class Needs(NamedTuple):
@@ -30,15 +31,16 @@ class Needs(NamedTuple):
     handover: Floats
     hospital: Ints
     """Its number, or `NEAREST`, or `NOWHERE` for a patient who stays."""
+    luck: Floats
+    """What its drive to the scene is multiplied by. The dispatcher does not know it."""
 
     def take(self, calls: Ints | slice) -> "Needs":
         return Needs(*(part[calls] for part in self))  # type: ignore[arg-type]
 
     @classmethod
-    def of_turnarounds(cls, minutes: Floats, priority: Ints | None = None) -> "Needs":
+    def of_turnarounds(cls, minutes: Floats) -> "Needs":
         none = np.zeros(len(minutes))
-        priority = np.zeros(len(minutes), np.int64) if priority is None else priority
-        return cls(priority, none, none, minutes, none, np.full(len(minutes), NOWHERE))
+        return cls(none.astype(np.int64), none, none, minutes, none, np.full(len(minutes), NOWHERE), none + 1)
 
 
 def chances(ids: Iterable[str], seed: int) -> Floats:
@@ -56,18 +58,24 @@ def draw_needs(city: City, service: Service, priority: Ints, chance: Floats, log
     def given(column: str, drawn: Floats) -> Floats:
         return np.where(np.isnan(logged[column]), drawn, logged[column]) if column in logged else drawn
 
+    luck = luck_of(city.config.drives, chance)
     if service == "turnaround":
         minutes = given("turnaround_minutes", quantile(city.config.turnaround, chance[:, 0]))
-        return Needs.of_turnarounds(minutes, priority)
+        return Needs.of_turnarounds(minutes)._replace(priority=priority, luck=luck)
     model = city.config.hospital
     handling, turnout, scene, handover = (
         given(f"{part}_minutes", quantile(getattr(model, part), chance[:, k])) for k, part in enumerate(PARTS)
     )
-    goes = chance[:, -2] < given("transported", given_handover(logged, model.transport_share, len(chance)))
+    goes = chance[:, TRANSPORT] < given("transported", given_handover(logged, model.transport_share, len(chance)))
     shares = destination_shares(city)
-    hospital = NEAREST if shares is None else np.searchsorted(shares.cumsum()[:-1], chance[:, -1])
+    hospital = NEAREST if shares is None else np.searchsorted(shares.cumsum()[:-1], chance[:, DESTINATION])
     goes &= has_hospitals(city)
-    return Needs(priority, handling, turnout, scene, handover * goes, np.where(goes, hospital, NOWHERE))
+    scene, handover = scene * model.busy_share, handover * model.busy_share * goes
+    return Needs(priority, handling, turnout, scene, handover, np.where(goes, hospital, NOWHERE), luck)
+
+
+def luck_of(drives: Drives, chance: Floats) -> Floats:
+    return np.asarray(np.exp(drives.spread * (ndtri(chance[:, LUCK]) - drives.spread / 2)))
 
 
 def has_hospitals(city: City) -> bool:

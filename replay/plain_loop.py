@@ -13,7 +13,7 @@ def run_plain(
     threshold: float,
     lose: bool,
     candidates: Ints,
-    calls: tuple[Floats, Ints, Floats, Ints],
+    calls: tuple[Floats, Ints, Floats, Floats, Ints],
     days: int,
     responses: Floats,
 ) -> tuple[Floats, Floats]:
@@ -21,7 +21,7 @@ def run_plain(
 
     First come, first served needs no event queue: it is enough to know when each unit is next free.
     """
-    time, region, turnaround, day_starts = calls
+    time, region, turnaround, handling, day_starts = calls
     count, stations = candidates.shape
     late, minutes = np.zeros((count, days)), np.zeros(count)
     soonest, first = np.zeros(stations), np.zeros(stations + 1, np.int64)
@@ -64,7 +64,7 @@ def run_plain(
                 free[unit] = back
                 soonest[station] = free[first[station]]
                 response = start - time[call] + drive
-                late_today += response > threshold
+                late_today += response + handling[call] > threshold
                 summed += response
                 if len(responses):
                     responses[call] = response

@@ -143,7 +143,7 @@ class Simulator:
         minutes, _, number = min((self._minutes(at := self._where(u), scene), at.anchor, u.number) for u in free)
         unit = self.units[number]
         start = self._set_off(unit)
-        drive = minutes * self._pace(now)
+        drive = minutes * self._pace(now) * job.luck
         reach = job.turnout * start.standing + drive
         job.unit, job.station, job.dispatched = number, start.anchor if start.standing else -1, now
         job.response = reach if world.from_dispatch else now - job.ready + job.handling + reach

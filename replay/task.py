@@ -89,7 +89,7 @@ class Task:
         world, legs = self.world, self.world.legs
         nearest = world.travel[self.problem.limits.upper > 0].min(axis=0)[calls.region]
         if world.on_the_way:  # A unit may happen to be passing, and needs no turn-out.
-            nearest = legs.least - calls.needs.turnout / world.pace.min()
+            nearest = legs.least - calls.needs.turnout / calls.needs.luck / world.pace.min()
         beyond: Bools = nearest * world.pace.min() > world.allowances(calls.needs)
         return beyond
 

@@ -31,6 +31,8 @@ class World(NamedTuple):
     """Whether a unit takes calls away from a station."""
     lose: bool
     from_dispatch: bool
+    spread: float
+    """Of drives, as in `Drives`."""
 
     @classmethod
     def of(cls, city: City, service: Service, when_busy: WhenBusy | None = None) -> "World":
@@ -51,6 +53,7 @@ class World(NamedTuple):
             hospital and config.hospital.dispatch_on_the_way,
             (when_busy or config.when_busy) == "lose",
             config.clock == "dispatched",
+            float(config.drives.spread),
         )
 
     @property
@@ -60,7 +63,8 @@ class World(NamedTuple):
     @property
     def plain(self) -> bool:
         """Whether this is Bertsimas and Ng's model with nothing added."""
-        return self.reappears and len(self.thresholds) == 1 and bool((self.pace == 1).all()) and not self.from_dispatch
+        additions = len(self.thresholds) > 1, (self.pace != 1).any(), self.from_dispatch, self.spread
+        return self.reappears and not any(additions)
 
     @property
     def travel(self) -> Floats:
@@ -69,7 +73,8 @@ class World(NamedTuple):
 
     def allowances(self, needs: Needs) -> Floats:
         """The longest drive from a station with which each call is on time, if it does not wait."""
-        return self.thresholds[needs.priority] - needs.turnout - needs.handling * (not self.from_dispatch)
+        left: Floats = self.thresholds[needs.priority] - needs.turnout - needs.handling * (not self.from_dispatch)
+        return left / needs.luck
 
     def minutes_after_arrival(self, region: Ints, needs: Needs) -> Floats:
         """How long each call keeps its unit once it is reached, in ordinary traffic."""
@@ -82,16 +87,17 @@ class World(NamedTuple):
 
     def simplified(self, calls: Calls) -> tuple["World", Calls]:
         """The nearest thing in the plain turnaround model, which runs ten times as fast."""
-        needs, pace = calls.needs, float(self.pace[calls.slots].mean())
+        needs, pace = calls.needs, self.pace[calls.slot_of_call]
         minutes = needs.turnout + self.minutes_after_arrival(calls.region, needs)
         if not self.reappears:  # A unit on its way back is of some use, so only half of that drive counts.
             back = self.travel.min(axis=0)[calls.region]
             if self.to_hospital.size:
                 back = np.where(needs.hospital == NOWHERE, back, self.to_hospital.min(axis=1)[calls.region])
             minutes += back / (1 + self.on_the_way)
-        allowed = np.median(self.allowances(needs) / pace, keepdims=True)
-        world = self._replace(reappears=True, from_dispatch=False, thresholds=allowed, pace=np.ones(WEEK_HOURS))
-        return world._replace(on_the_way=False), calls._replace(needs=Needs.of_turnarounds(minutes))
+        # All that bears on whether a call is late becomes a head start against a threshold of zero.
+        plain = Needs.of_turnarounds(minutes)._replace(handling=-self.allowances(needs) / pace)
+        world = self._replace(reappears=True, on_the_way=False, from_dispatch=False, spread=0.0)
+        return world._replace(thresholds=np.zeros(1), pace=np.ones(WEEK_HOURS)), calls._replace(needs=plain)
 
 
 def check_service(city: City, service: Service) -> None:

@@ -32,8 +32,7 @@ class CoverBound:
             raise UserError('The cover bound holds only where calls queue. Set when_busy = "queue" in city.toml.')
         self._periods, self._calls, self._seed = city.config.periods, calls, seed
         self.replications = min(MOST_REPLICATIONS, math.ceil(SIMULATED_CALLS / len(calls.time)))
-        paces = world.pace[calls.slots[(calls.time // 60).astype(np.int64).clip(max=len(calls.slots) - 1)]]
-        paces, self._pace_of_call = np.unique(paces, return_inverse=True)
+        paces, self._pace_of_call = np.unique(world.pace[calls.slot_of_call], return_inverse=True)
         allowances = world.allowances(calls.needs)
         self._uncovered = np.array(
             [uncovered_shares(world.travel * pace, calls.region, allowances, effort) for pace in paces]

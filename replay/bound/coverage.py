@@ -5,7 +5,8 @@ import numpy as np
 from planning.medians import Medians
 from schemas.arrays import Floats, Ints
 
-MOST_ALLOWANCES = 12
+ENTRIES = 1_000_000
+"""Stations times regions times different allowances."""
 WORK = 2e9
 MOST_STEPS = 100_000
 
@@ -14,11 +15,11 @@ def uncovered_shares(travel: Floats, region: Ints, allowance: Floats, effort: fl
     """For m from 0 to the number of stations, by the maximal covering problem. As in the paper, v(0) = v(1).
 
     A call is covered from a station whose drive is within its allowance. Many different allowances are
-    rounded up to a few, and a proof that is cut short leaves its bound, so v is never too high.
+    rounded up to fewer, and a proof that is cut short leaves its bound, so v is never too high.
     """
-    levels = np.unique(allowance)
-    if len(levels) > MOST_ALLOWANCES:
-        levels = np.unique(np.quantile(allowance, np.linspace(0, 1, MOST_ALLOWANCES + 1)[1:], method="higher"))
+    levels, most = np.unique(allowance), int(np.clip(ENTRIES / travel.size, 8, 100))
+    if len(levels) > most:
+        levels = np.unique(np.quantile(allowance, np.linspace(0, 1, most + 1)[1:], method="higher"))
     kinds, calls = np.unique(region * len(levels) + np.searchsorted(levels, allowance), return_counts=True)
     reach = travel.T[kinds // len(levels)] <= levels[kinds % len(levels), None] + 1e-9
     reach, point = np.unique(reach, axis=0, return_inverse=True)

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from city.model import City
 from city.operations import Duration, Turnaround
@@ -23,6 +24,7 @@ TAIL = 1e-4
 TOLERANCE = 1e-4
 WORK = 2e8
 MOST_STEPS = 2000
+LUCK_ENTRIES = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,8 @@ class ServiceTimes:
     order: Ints
     drives: Floats
     """The stations from the nearest, and the drive from each."""
+    lucks: Floats
+    """The least factor on a drive, in each of some equally likely classes."""
 
     @classmethod
     def of(cls, city: City, world: World, region: Ints, logged: Mapping[str, Floats]) -> "ServiceTimes":
@@ -42,7 +46,13 @@ class ServiceTimes:
         drives = world.travel.T[regions] * world.pace.min()
         order = drives.argsort(axis=1, kind="stable")
         chances = _after_arrival(city, world, regions, logged)
-        return cls(calls / calls.sum(), chances, order, np.take_along_axis(drives, order, axis=1))
+        classes = int(np.clip(LUCK_ENTRIES / drives.size, 2, 20))
+        lucks = (
+            np.exp(world.spread * (ndtri(np.arange(classes) / classes) - world.spread / 2))
+            if world.spread
+            else np.ones(1)
+        )
+        return cls(calls / calls.sum(), chances, order, np.take_along_axis(drives, order, axis=1), lucks)
 
     @property
     def grid(self) -> Floats:
@@ -51,9 +61,9 @@ class ServiceTimes:
 
     def values(self, minutes: float) -> Floats:
         """share[j] · F_j(minutes − drive), for each region and its stations in order."""
-        steps = np.floor((minutes - self.drives) / STEP + 1e-9).astype(np.int64)
-        chance = np.take_along_axis(self.after_arrival, steps.clip(0, self.after_arrival.shape[1] - 1), axis=1)
-        return np.asarray(chance * (steps >= 0) * self.share[:, None])
+        steps = np.floor((minutes - self.drives * self.lucks[:, None, None]) / STEP + 1e-9).astype(np.int64)
+        chance = np.take_along_axis(self.after_arrival[None], steps.clip(0, self.after_arrival.shape[1] - 1), axis=2)
+        return np.asarray((chance * (steps >= 0)).mean(axis=0) * self.share[:, None])
 
     def distributions(self, effort: float = 1) -> Floats:
         """G[m, k]: the chance of a service time up to k grid steps, with m units free. As in the paper, G_0 = G_1.
@@ -80,14 +90,15 @@ def _after_arrival(city: City, world: World, regions: Ints, logged: Mapping[str,
         return np.repeat(_trimmed(chances), len(regions), axis=0)
     model = city.config.hospital
     stays = np.convolve(
-        _masses(model.turnout, logged.get("turnout_minutes")), _masses(model.scene, logged.get("scene_minutes"))
+        _masses(model.turnout, logged.get("turnout_minutes")),
+        _masses(model.scene, logged.get("scene_minutes"), model.busy_share),
     )
     calls = max(map(len, logged.values()), default=1)
     transported = given_handover(logged, model.transport_share, calls)
     transported = np.where(np.isnan(said := logged.get("transported", transported)), transported, said)
     handovers = logged["handover_minutes"][transported > 0] if "handover_minutes" in logged else None
     goes, share = (
-        np.convolve(stays, _masses(model.handover, handovers)),
+        np.convolve(stays, _masses(model.handover, handovers, model.busy_share)),
         transported.mean() * bool(world.to_hospital.size),
     )
 
@@ -102,12 +113,14 @@ def _after_arrival(city: City, world: World, regions: Ints, logged: Mapping[str,
     return _trimmed(chances)
 
 
-def _masses(model: Duration | Turnaround, logged: Floats | None) -> Floats:
+def _masses(model: Duration | Turnaround, logged: Floats | None, share: float = 1) -> Floats:
     """The chance of each whole number of steps: the log's own times where it has them, and the model's for the rest."""
-    masses = np.diff(chance_below(model, STEP * np.arange(1, LONGEST_STEPS, dtype=np.float64)), prepend=0, append=1)
+    masses = np.diff(
+        chance_below(model, STEP / share * np.arange(1, LONGEST_STEPS, dtype=np.float64)), prepend=0, append=1
+    )
     if logged is None or not len(logged):
         return masses
-    steps = np.floor(logged[~np.isnan(logged)] / STEP + 1e-9).astype(np.int64).clip(max=LONGEST_STEPS - 1)
+    steps = np.floor(logged[~np.isnan(logged)] * share / STEP + 1e-9).astype(np.int64).clip(max=LONGEST_STEPS - 1)
     return (np.bincount(steps, minlength=LONGEST_STEPS) + masses * (len(logged) - len(steps))) / len(logged)
 
 

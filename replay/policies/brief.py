@@ -79,8 +79,6 @@ class Trial:
     def free_units(self) -> Ints:
         """How many each call found under the static plan."""
         trace, time = self.static_trace, self.calls.time
-        on_duty = self._brief.schedule.fleet_of_slot[
-            self.calls.slots[(time // 60).astype(int).clip(max=len(self.calls.slots) - 1)]
-        ]
+        on_duty = self._brief.schedule.fleet_of_slot[self.calls.slot_of_call]
         begun, ended = (np.searchsorted(np.sort(times), time) for times in (trace.dispatched, trace.cleared))
         return np.asarray((on_duty - begun + ended).clip(0, on_duty))

@@ -111,8 +111,7 @@ def write_csv(found: Findings, city: City, path: Path) -> None:
             "p90_response_minutes": row.p90_response_minutes,
         }
         for name, step in (("next_unit", row.next_unit), ("spare_unit", row.spare_unit)):
-            # A spreadsheet would run a station's name that begins like a formula.
-            flat[name] = step and "'" * step.station.startswith(tuple("=+-@")) + step.station
+            flat[name] = step and step.station
             flat |= _spread(f"{name}_late_change", step.late_change if step else None)
         return flat
 

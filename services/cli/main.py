@@ -9,6 +9,7 @@ import typer
 from schemas.errors import UserError
 from services.cli import (
     bound_command,
+    calibrate_command,
     check_command,
     compare_command,
     event_commands,
@@ -32,6 +33,7 @@ for command in (
     replay_commands.demo,
     init_command.init,
     check_command.check,
+    calibrate_command.calibrate,
     plan_command.plan,
     score_command.score,
     score_command.policy,

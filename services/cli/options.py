@@ -21,6 +21,7 @@ CITY_FILES = (
     "hospitals.csv",
     "neighbours.csv",
     "travel.csv",
+    "regions.geojson",
     "events.sqlite",
 )
 
@@ -35,6 +36,7 @@ ServiceName = Annotated[
 Baseline = Annotated[
     Path | None, Option(metavar="PLAN", help="A plan to score beside the planner's. Default: its first.")
 ]
+PlanFile = Annotated[Path, Option(help="What `plan --json` printed, or a table station,units.", show_default=False)]
 Current = Annotated[Path | None, Option(metavar="PLAN", help="The plan in force, for --max-moves.")]
 
 

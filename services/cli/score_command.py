@@ -10,7 +10,7 @@ from schemas.periods import Period
 from schemas.settings import PolicyName, WhenBusy
 from services.cli import output
 from services.cli.groups import Group
-from services.cli.options import Folder, Json, Logs, Seed, ServiceName, check_target, hours_in, panel
+from services.cli.options import Folder, Json, Logs, PlanFile, Seed, ServiceName, check_target, hours_in, panel
 from services.cli.reading_options import Reading
 
 if TYPE_CHECKING:
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from services.cli.inputs import Inputs
 
 MOST_REPLICATIONS = 1000
-PlanFile = Annotated[Path, Option(help="What `plan --json` printed, or a table station,units.", show_default=False)]
 
 
 def _tuning(

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from city.operations import Duration, Hospital, Priority, Traffic
+from city.operations import Drives, Duration, Hospital, Priority, Traffic
 from city.schedule import Schedule
 from replay.bound import cover_bound
 from replay.bound.cover_bound import CoverBound, fleet_of_slot, rules_out
@@ -110,7 +110,7 @@ def test_the_queue_follows_the_roster():
 def test_under_its_assumptions_no_policy_gets_below_it(case, quick_fits):
     random, service = np.random.default_rng(case), ("hospital", "turnaround")[case % 2]
     extras = (
-        {},
+        {"drives": Drives(spread=0.3)},
         {"periods": NIGHTS_OFF},
         {"priorities": (Priority(name="1", threshold_minutes=7),), "traffic": (Traffic(hours="7-19", factor=1.3),)},
     )[case % 3]

@@ -5,7 +5,7 @@ import numpy as np
 from city.config import Config
 from city.geometry import Plane, distances_km
 from city.model import City
-from city.operations import Duration, Hospital, Priority, Traffic
+from city.operations import Drives, Duration, Hospital, Priority, Traffic
 from city.places import Places
 from city.schedule import Schedule
 from replay.needs import DRAWS, Needs, draw_needs
@@ -36,6 +36,7 @@ def random_settings(random):
     )
     return {
         "hospital": hospital,
+        "drives": Drives(spread=0.4 * coin()),
         "clock": "dispatched" if random.random() < 0.25 else "received",
         "when_busy": "lose" if random.random() < 0.25 else "queue",
         "priorities": (Priority(name="1", threshold_minutes=7), Priority(name="2")) * coin(),
@@ -50,7 +51,7 @@ def random_past(random, city, service, days=2, per_hour=5.0, whole=False):
     priority = random.integers(0, len(city.priority_names), len(row))
     needs = draw_needs(city, service, priority, random.random((len(row), DRAWS)), {})
     if whole:
-        minute, needs = np.floor(minute), Needs(*(part.round() for part in needs))
+        minute, needs = np.floor(minute), Needs(*(part.round() for part in needs))._replace(luck=needs.luck)
     regions = len(city.regions)
     region = random.choice(regions, len(row), p=np.arange(1, regions + 1) / (regions * (regions + 1) / 2))
     return Past.of(city, 480_000 + np.arange(24 * days), row, region, minute, needs)

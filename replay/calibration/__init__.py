@@ -1,0 +1,1 @@
+"""Fitting the simulator to the times that a log reports."""
