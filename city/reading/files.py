@@ -43,7 +43,7 @@ class Source:
                     return
                 done += len(block)
                 yield block
-        raise limits.too_large(self.name, limit)
+        raise limits.too_large(self.name, limit, "holds" if self.size else "unpacks to")
 
     def whole(self) -> bytes:
         return b"".join(self.blocks(limits.MAX_WHOLE_BYTES))

@@ -1,5 +1,6 @@
 """Rows of JSON objects, as text."""
 
+import json
 import re
 from collections.abc import Iterable, Iterator
 
@@ -10,12 +11,14 @@ from schemas.errors import UserError
 
 # Decimals stay as they were written.
 _DECODER = msgspec.json.Decoder(float_hook=str)
+_REMARK = rb"(?:#|//|```)"
+_NO_ROW = re.compile(rb"\s*(?:$|%b)" % _REMARK)
 _DEPTH = 3
 _MOST_KEYS = 2000
 
 
 def is_json_lines(head: bytes) -> bool:
-    return bool(re.match(rb'\s*\{\s*"', head))
+    return bool(re.match(rb'\s*(?:%b.*\n\s*)*\{\s*"' % _REMARK, head))
 
 
 def is_json_array(head: bytes) -> bool:
@@ -26,7 +29,9 @@ def read_json_lines(texts: Iterable[tuple[int, bytes]], name: str) -> Iterator[t
     """Cells and lines for each text and its first line. The last column is filled where a line is no object."""
     keys: dict[str, None] = {}
     for first_line, text in texts:
-        lines = {number: _decode(line) for number, line in enumerate(text.split(b"\n"), first_line) if line.strip()}
+        numbered = enumerate(text.split(b"\n"), first_line)
+        if not (lines := {number: _decode(line) for number, line in numbered if not _NO_ROW.match(line)}):
+            continue
         if not keys and not isinstance(next(iter(lines.values())), dict):
             raise UserError(f"{name}, line {min(lines)}: this is not JSON Lines. Write one whole object on each line.")
         yield _cells(list(lines.values()), keys, name), pl.Series(list(lines), dtype=pl.Int64)
@@ -44,6 +49,11 @@ def _decode(line: bytes) -> object:
     try:
         return _DECODER.decode(line)
     except (msgspec.DecodeError, RecursionError):
+        pass
+    try:
+        # Python writes NaN for an empty cell, and people leave a last comma.
+        return json.loads(re.sub(rb"(?:,\s*)?\}\s*,?\s*$", b"}", line), parse_float=str, parse_constant=str)
+    except (ValueError, RecursionError):
         return None
 
 

@@ -28,7 +28,7 @@ _COMMON = re.compile(
     r"(?:\d{4}(?P<iso>[-/])\d\d?[-/]\d\d?|\d\d?(?P<mark>[-/.])\d\d?[-/.](?P<year>\d{4}|\d\d))(?P<gap>[T ])"
     r"\d\d?:\d\d(?P<second>:\d\d)?(?P<fraction>\.\d+)?(?P<half> [AP]M)?(?P<offset>Z| ?[-+]\d\d(?::?\d\d)?)?"
 )
-_SPREADSHEET_DAY_ZERO = r"^(?:1899-12-3[01]|1900-01-01|12/30/1899|1970-01-01)[ T]"
+_SPREADSHEET_DAY_ZERO = r"^(?:1899-12-3[01]|190[04]-01-01|12/30/1899|1970-01-01)[ T]"
 _EARLIEST_US, _LATEST_US = (
     (datetime(year, 1, 1) - datetime(1970, 1, 1)).days * 86_400_000_000 for year in (FIRST_YEAR, LAST_YEAR + 1)
 )

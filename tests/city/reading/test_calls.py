@@ -89,6 +89,7 @@ def test_turnaround_in_seconds(read):
         ("Date,Time,Response Time", "3/15/2021,8:05 AM,00:07:00"),
         ("Dispatch Date,Dispatch Time,Call Date,Call Time", "2021-03-16,00:01,2021-03-15,08:05"),
         ("date,time", "20210315,805"),
+        ("date,time", "2021-03-15 00:00:00,1904-01-01 08:05:00"),
         ("date,time", "2021-03-15 00:00:00,1899-12-30 08:05:00"),
     ],
 )

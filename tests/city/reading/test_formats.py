@@ -103,6 +103,11 @@ def test_json_lines_with_nested_keys_and_a_broken_line(read, write, place):
         read_places(write(f"{line}\n[]\n"), "station")
 
 
+def test_json_lines_as_people_and_python_write_them(read):
+    log = read('// March\n{"time": 1615809900, "zone": 7, "priority": NaN,},\n')
+    assert log.calls.select("region", "priority", "line").rows() == [("7", None, 2)]
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
@@ -127,7 +132,7 @@ def test_damaged_files(read, content, message):
     [
         ("MAX_BYTES", LOG * 50, "holds more than"),
         ("MAX_WHOLE_BYTES", as_parquet(typed(LOG)), "holds more than"),
-        ("ANY_PACKING_BYTES", gzip.compress((LOG + " \n" * 400_000).encode()), "holds more than"),
+        ("ANY_PACKING_BYTES", gzip.compress((LOG + " \n" * 400_000).encode()), "unpacks to more than"),
         ("ANY_PACKING_BYTES", zipped({"t.csv": LOG + " \n" * 400_000}), "unpacks to more than"),
         ("MAX_ROWS", LOG * 500, "more than 1,000 rows"),
         ("MAX_ROWS", as_parquet(pl.concat([typed(LOG)] * 501)), "more than 1,000 rows"),

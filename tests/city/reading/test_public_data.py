@@ -62,6 +62,16 @@ def test_real_logs(pattern, zone, calls, rejected):
     assert (log.calls.height, log.rejects.height, log.duplicates) == (calls, rejected, 0)
 
 
+@pytest.mark.parametrize(("name", "minutes"), [("row-per-unit.csv", 6), ("semicolons-day-first.csv", 7)])
+def test_responses_end_with_the_first_unit_and_may_cross_midnight(name, minutes):
+    assert read_calls([DATA / "formats" / name], EASTERN).calls["on_scene"].to_list() == [minutes] * 6
+
+
+def test_virginia_beach_has_its_published_responses_and_no_origin():
+    calls = read_calls([DATA / "virginia-beach/calls.csv"], EASTERN).calls
+    assert (calls["on_scene"].median(), calls["on_scene"].quantile(0.9), calls["origin"].count()) == (8, 14, 0)
+
+
 def test_real_tables():
     regions = read_places(DATA / "austin/regions.csv", "region")
     stations = read_places(DATA / "washington-dc/stations.csv", "station")
