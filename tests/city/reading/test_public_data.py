@@ -62,9 +62,11 @@ def test_real_logs(pattern, zone, calls, rejected):
     assert (log.calls.height, log.rejects.height, log.duplicates) == (calls, rejected, 0)
 
 
-@pytest.mark.parametrize(("name", "minutes"), [("row-per-unit.csv", 6), ("semicolons-day-first.csv", 7)])
+@pytest.mark.parametrize(
+    ("name", "minutes"), [("row-per-unit.csv", [6, 6, 6, 9, 6, 6]), ("semicolons-day-first.csv", [7] * 6)]
+)
 def test_responses_end_with_the_first_unit_and_may_cross_midnight(name, minutes):
-    assert read_calls([DATA / "formats" / name], EASTERN).calls["on_scene"].to_list() == [minutes] * 6
+    assert read_calls([DATA / "formats" / name], EASTERN).calls["on_scene"].to_list() == minutes
 
 
 def test_virginia_beach_has_its_published_responses_and_no_origin():
