@@ -60,15 +60,16 @@ def artificial_city(peaks: int, sprawl: str, bases: str) -> tuple[City, Floats]:
     """And the share of calls in each of its square miles, which is constant on a 5 × 5 grid."""
     cells = _centres(MILES)
     block = (cells // 3 + 0.5) * 3
-    density = 0.02 + sum(
+    density = 0.002 + sum(
         height * np.exp(-((block - (east, north)) ** 2).sum(axis=1) / 2 / SPRAWL_MILES[sprawl] ** 2)
         for east, north, height in PEAKS[peaks]
     )
     sites = _centres(5)
     if bases == "C":  # Lloyd's algorithm draws them under the demand.
         fine = np.repeat(cells, 16, axis=0) + np.tile(_centres(4) / MILES - 0.5, (len(cells), 1))
-        weight = np.repeat(density**2, 16)
-        for _ in range(200):
+        weight = np.repeat(density, 16)
+        sites = fine[np.random.default_rng(0).choice(len(fine), BASES, replace=False, p=weight / weight.sum())]
+        for _ in range(50):
             nearest = np.linalg.norm(fine[:, None] - sites, axis=2).argmin(axis=1)
             sites = np.array(
                 [np.average(fine[nearest == k], axis=0, weights=weight[nearest == k]) for k in range(BASES)]

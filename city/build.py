@@ -81,11 +81,11 @@ def build_city(config: Config, sources: Sources, options: ReadOptions, findings:
     time_zone(config.timezone)
     if not 0 < config.threshold_minutes <= 1440:
         raise UserError(f"--threshold is {config.threshold_minutes:g}. Pass minutes above 0, up to 1440.")
-    stations = read_places(sources.stations, "station")
+    stations = read_places(sources.stations, "station", options)
     check_stations(len(stations))
     if stations.lat_lon is None and not sources.travel:
         raise UserError(f"{sources.stations} gives no positions. Add lat and lon columns, or pass --travel.")
-    hospitals = read_places(sources.hospitals, "hospital") if sources.hospitals else None
+    hospitals = read_places(sources.hospitals, "hospital", options) if sources.hospitals else None
     regions, calls = _regions_and_calls(stations, config, sources, options, findings)
 
     driving = Driving(speed_kmh=sources.speed_kmh) if sources.speed_kmh else Driving()
@@ -128,7 +128,7 @@ def _regions_and_calls(
     if sources.region_id or sources.region_layer:
         raise UserError("--region-id and --region-layer need --regions with a file of polygons. Drop them.")
     if sources.regions:
-        return read_places(sources.regions, "region"), positions() if sources.roads else _NO_CALLS
+        return read_places(sources.regions, "region", options), positions() if sources.roads else _NO_CALLS
     if sources.travel or not sources.calls:
         return None, _NO_CALLS
     if not len(calls := positions()):

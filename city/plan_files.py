@@ -5,7 +5,7 @@ from pathlib import Path
 import msgspec
 
 from city.model import City
-from city.reading.plans import read_deployment
+from city.reading.plans import is_plan_table, read_deployments
 from city.reading.text import read_text
 from city.schedule import Schedule
 from schemas.arrays import Ints
@@ -27,15 +27,16 @@ class _PlanFile(msgspec.Struct):
 
 
 def read_plan(path: Path, city: City) -> Schedule:
-    text = "" if path.suffix.lower() == ".xlsx" else read_text(path).strip()
-    if text.startswith(("{", "[")) or path.suffix.lower() == ".json":
-        schedule = _from_json(path, text, city)
+    if is_plan_table(path):
+        periods = city.config.periods
+        rows = read_deployments(path, city.stations, [period.name for period in periods])
+        schedule = Schedule(tuple(zip(periods, rows, strict=True))) if len(rows) > 1 else Schedule.static(rows[0])
     else:
-        schedule = Schedule.static(read_deployment(path, city.stations))
+        schedule = _from_json(path, read_text(path).strip(), city)
     fleets = sorted({int(units.sum()) for _, units in schedule.entries})
     if not 1 <= fleets[0] <= fleets[-1] <= MAX_FLEET:
         wrong = fleets[0] if fleets[0] < 1 else fleets[-1]
-        raise UserError(f"{path} places {wrong} units. A plan needs from 1 to {MAX_FLEET}.")
+        raise UserError(f"{path} places {wrong} units. A plan needs from 1 to {MAX_FLEET} in every period.")
     return schedule
 
 

@@ -8,7 +8,7 @@ from city.logs import Span, call_hours, call_regions
 from city.model import City
 from replay.needs import Needs, chances, draw_needs
 from replay.past import Past
-from schemas.arrays import Floats
+from schemas.arrays import Floats, Ints
 from schemas.hours import HOUR_S
 from schemas.periods import Period
 from schemas.settings import Service
@@ -24,10 +24,13 @@ def logged_parts(log: CallLog) -> dict[str, Floats]:
     return {column.name: column.cast(pl.Float64).to_numpy() for column in columns if column.count()}
 
 
-def needs_of(log: CallLog, city: City, service: Service, seed: int) -> Needs:
+def priorities_of(log: CallLog, city: City) -> Ints:
     ranks = {text: city.priority_of(text) for text in log.calls["priority"].unique()}
-    priority = np.array([ranks[text] for text in log.calls["priority"]], np.int64)
-    return draw_needs(city, service, priority, chances(log.calls["id"], seed), logged_parts(log))
+    return np.array([ranks[text] for text in log.calls["priority"]], np.int64)
+
+
+def needs_of(log: CallLog, city: City, service: Service, seed: int) -> Needs:
+    return draw_needs(city, service, priorities_of(log, city), chances(log.calls["id"], seed), logged_parts(log))
 
 
 def minutes_into_hour(log: CallLog) -> Floats:

@@ -46,6 +46,11 @@ class Timeline:
         return self.hour * 60 + minutes_into_hour(self.log)
 
     @cached_property
+    def recent_calls(self) -> Ints:
+        """For each call, those in the hour before it."""
+        return np.arange(len(self.received)) - np.searchsorted(self.received, self.received - 60)
+
+    @cached_property
     def walls(self) -> pl.Series:
         """The local start of each hour."""
         micros = np.arange(self.span.observed[0], self.span.observed[-1] + 1) * HOUR_S * 10**6

@@ -7,27 +7,46 @@ from pathlib import Path
 
 import typer
 
+from city.folder import load_city
+from city.reading.places import read_places
 from schemas import events
 from services.cli.main import app
 from services.metrics import TallyCollector
 from services.tally import Tally
 from tests.processes import moveup
+from tests.shared_data import DATA, needs_data
 from tests.tiny import tiny_city
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path: path.read_text() for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))}
 
 
+def run_commands(page, folder):
+    commands = re.findall(r"^moveup ([^#>\n]+)(?:> (\S+))?", PAGES[ROOT / page].replace("\\\n", ""), re.MULTILINE)
+    for command, redirect in commands:
+        printed = moveup(*shlex.split(command), cwd=folder).stdout
+        assert printed
+        if redirect:
+            (folder / redirect).write_text(printed)
+    return len(commands)
+
+
 def test_the_commands_in_the_readme_run(town, tmp_path):
     for name in ("stations.csv", "calls.csv"):
         shutil.copy(town / name, tmp_path)
-    commands = re.findall(r"^moveup ([^#>\n]+)(?:> (\S+))?", PAGES[ROOT / "README.md"], re.MULTILINE)
-    assert len(commands) == 7
-    for command, redirect in commands:
-        printed = moveup(*shlex.split(command), cwd=tmp_path).stdout
-        assert printed
-        if redirect:
-            (tmp_path / redirect).write_text(printed)
+    assert run_commands("README.md", tmp_path) == 7
+
+
+@needs_data
+def test_the_tutorial_runs_on_five_weeks_of_virginia_beach(tmp_path):
+    beach = DATA / "virginia-beach"
+    for name, source in (("stations.csv", "stations.txt"), ("hospitals.csv",) * 2, ("roads.zip",) * 2):
+        shutil.copy(beach / source, tmp_path / name)
+    (tmp_path / "calls.csv").write_text("\n".join((beach / "calls.csv").read_text().splitlines()[:4200]))
+    stations = read_places(beach / "stations.txt", "station").ids[:14]
+    (tmp_path / "roster.csv").write_text("station,units\n" + "".join(f"{station},1\n" for station in stations))
+    assert run_commands("docs/tutorial.md", tmp_path) == 12
+    assert load_city(tmp_path / "beach").config.service == "hospital"
 
 
 def test_every_flag_is_documented():
@@ -56,4 +75,5 @@ def test_links_between_pages_lead_somewhere():
             linked = (page.parent / target).resolve() if target else page
             assert linked.exists(), (page, target)
             if anchor:
-                assert f"# {anchor.replace('-', ' ')}\n" in PAGES[linked].lower(), (page, anchor)
+                titles = re.findall(r"^#+ (.*)", PAGES[linked].lower(), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles], (page, anchor)

@@ -11,6 +11,7 @@ from city.formulas import unguarded
 from city.places import Places
 from city.reading import positions
 from city.reading.numbers import to_numbers
+from city.reading.options import ReadOptions
 from city.reading.table import Table, read_table
 from schemas.arrays import Floats, Ints
 
@@ -30,10 +31,10 @@ def id_names(kind: Kind) -> list[str]:
     return [f"{word}{_ID}", word, f"({synonym}){_ID}", "id", synonym, _ID, f"({word}|{synonym})?name"]
 
 
-def read_places(path: Path, kind: Kind) -> Places:
+def read_places(path: Path, kind: Kind, options: ReadOptions = ReadOptions()) -> Places:
     """Places in the order of their table. Names are optional, and positions are given for all or none."""
     patterns = id_names(kind)
-    table = read_table(path, [*patterns, *positions.KNOWN])
+    table = read_table(path, [*patterns, *positions.KNOWN], options.encoding)
     table.refuse_shifted()
     position = positions.find_position_columns(table, {}, 'Name two columns "lat" and "lon".')
     column = table.find(kind, patterns) or _distinct_column(table, kind, position)
@@ -42,7 +43,7 @@ def read_places(path: Path, kind: Kind) -> Places:
     table.refuse(~ids.is_first_distinct(), column, "{} is repeated", f"Give each {kind} an id of its own.")
     named = table.named([patterns[-1], "label|title|description"])
     names = tuple(unguarded(table.text(named[0])).fill_null(ids)) if named else None
-    places = Places(tuple(ids), _lat_lon(table, position, kind) if position else None, names)
+    places = Places(tuple(ids), _lat_lon(table, position, kind, options.crs) if position else None, names)
     return replace(places, capacity=_capacity(table), cost=_cost(table)) if kind == "station" else places
 
 
@@ -76,8 +77,8 @@ def _distinct_column(table: Table, kind: Kind, position: dict[str, str]) -> str:
     return next(distinct, others[0])
 
 
-def _lat_lon(table: Table, columns: dict[str, str], kind: Kind) -> Floats:
-    found = positions.read_positions(table, columns)
+def _lat_lon(table: Table, columns: dict[str, str], kind: Kind, crs: str | None) -> Floats:
+    found = positions.read_positions(table, columns, crs)
     if error := positions.not_degrees(table, columns, found):
         raise error
     for problem in found["problem"].drop_nulls().head(1):

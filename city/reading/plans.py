@@ -1,6 +1,7 @@
 """Reads a deployment from a table."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -20,13 +21,24 @@ _UNITS = ("units", "(n|num|number|no)?(of)?(unit|ambulance|vehicle)s?(count)?", 
 _MOST_UNITS = 100_000
 
 
-def read_deployment(path: Path, stations: Places) -> Ints:
-    """Units at each of `stations`, from a table `station,units`. An unlisted station has none."""
+def read_deployments(path: Path, stations: Places, periods: Sequence[str]) -> Ints:
+    """Units at each station (column), from a table `station,units`. An unlisted station has none.
+
+    There is one row, or with a column `period` one for each of `periods`.
+    """
     table = read_table(path, [*id_names("station"), *_UNITS])
     table.refuse_shifted()
     station, count = table.require("station", id_names("station")), table.require("units", _UNITS)
     rows = indices(table, station, stations, "station")
-    table.refuse(~pl.Series(rows).is_first_distinct(), station, "{} is repeated", "List each station once.")
+    period, column = np.zeros(len(rows), np.int64), table.find("period", ["period"])
+    if column:
+        found = table.text(column).cast(pl.Enum(periods), strict=False).to_physical()
+        table.refuse(
+            found.is_null(), column, "{} is an unknown period", f"Use those of city.toml: {', '.join(periods)}."
+        )
+        period = found.to_numpy().astype(np.int64)
+    repeated = ~pl.Series(period * len(stations) + rows).is_first_distinct()
+    table.refuse(repeated, station, "{} is repeated", "List each station once, or once for each `period`.")
     units = to_numbers(table.cells[count], may_be_thousands=True)
     for wrong, problem in (
         (units.is_null(), "{} is unreadable"),
@@ -35,9 +47,9 @@ def read_deployment(path: Path, stations: Places) -> Ints:
         (units > _MOST_UNITS, "{} is more than any fleet"),
     ):
         table.refuse(wrong, count, problem, "Give the number of units at the station: 0, 1, 2 and so on.")
-    deployment = np.zeros(len(stations), np.int64)
-    deployment[rows] = units.to_numpy()
-    return deployment
+    deployments = np.zeros((len(periods) if column else 1, len(stations)), np.int64)
+    deployments[period, rows] = units.to_numpy()
+    return deployments
 
 
 def is_plan_table(path: Path) -> bool:

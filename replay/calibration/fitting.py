@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+import polars as pl
 from msgspec.structs import replace
-from scipy.optimize import minimize
+from scipy.optimize import least_squares
 
 from city.config import Config
 from city.logs import with_parts_from_stamps
@@ -23,9 +24,11 @@ TRUSTED_R_SQUARED = 0.1
 LEAST_SCALE, MOST_SCALE, MOST_SPREAD = 0.4, 4.0, 1.2
 """However little the reports vary with distance, a drive keeps this share of what the city's roads say."""
 LEAST_BUSY_SHARE = 0.25
-PULL = 0.1
+PULL = 0.3
 """Towards a scale and a busy share of 1, where the reports leave them open."""
-EVALUATIONS = 160
+STEPS = np.array([0.4, 0.1, 0.08, 0.08])
+"""Of the fixed minutes, the logarithm of the scale, the spread and the busy share."""
+ROUNDS = 10
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,9 @@ def calibrate(responses: Responses, method: Method = "auto", fit_busy: bool = Tr
             f"Calibration needs {FEWEST_CALLS} calls with a time on scene to fit to, and has {known}. "
             "Use a longer log, or name the column with --column on_scene=NAME."
         )
+    # The time to dispatch includes any wait for a unit, which the simulator adds itself. Quiet times have little.
+    quiet = timeline.recent_calls <= np.median(timeline.recent_calls)
+    calls = calls.with_columns(pl.when(pl.Series(quiet)).then("handling_minutes"))
     placed = city.stations.lat_lon is not None and city.regions.lat_lon is not None
     config = replace(_having(city.config, Drives(), 1.0), service="hospital" if placed else "turnaround")
 
@@ -67,9 +73,9 @@ def calibrate(responses: Responses, method: Method = "auto", fit_busy: bool = Tr
         return Calibration(settings, chosen.form, fitted, regressions)
     # The drive to hospital is part of the time after arrival, so the two fits take turns.
     drives, busy_share = Drives(fixed_minutes=0.5, spread=0.4), 0.9 if placed and fit_busy else 1.0
-    for evaluations in (EVALUATIONS // 2, EVALUATIONS):
+    for _ in range(2):
         settings, fitted = with_parts(drives)
-        drives, busy_share = _through_simulator(responses, settings, busy_share, placed and fit_busy, evaluations)
+        drives, busy_share = _through_simulator(responses, settings, busy_share, placed and fit_busy)
     return Calibration(_having(settings, drives, busy_share), "simulator", fitted, regressions)
 
 
@@ -95,9 +101,7 @@ def _choose(regressions: list[Regression], method: Method, known: int) -> Regres
     return chosen
 
 
-def _through_simulator(
-    responses: Responses, config: Config, busy_share: float, fit_busy: bool, evaluations: int
-) -> tuple[Drives, float]:
+def _through_simulator(responses: Responses, config: Config, busy_share: float, fit_busy: bool) -> tuple[Drives, float]:
     """Have the simulator give the reported mean and percentiles, and their rise with distance and with load.
 
     The simulator, like the real service, often sends a unit from farther than the nearest station. Both sides
@@ -113,22 +117,27 @@ def _through_simulator(
     def moments(minutes: Floats) -> Floats:
         each, mean = minutes.mean(axis=0), minutes.mean()
         rises = np.append((responses.by_band(each) - mean) / 2, 2 * fit_busy * (each * responses.load).mean())
-        return np.concatenate([[3 * mean], np.quantile(minutes, [0.5, 0.9]) * [0.7, 2], rises])
+        # The quickest responses of a band show the spread of drives, since nothing else makes them quick.
+        quickest = [np.quantile(minutes[:, responses.band == band], 0.1) / 2 for band in np.unique(responses.band)]
+        return np.concatenate([[3 * mean], np.quantile(minutes, [0.5, 0.9]) * [0.7, 2], rises, quickest])
 
     def settings_at(x: Floats) -> tuple[Drives, float]:
         return Drives.rounded(x[0], np.exp(x[1]), 1, x[2]), round(float(x[3]), 3) if fit_busy else 1.0
 
-    def misfit(x: Floats) -> float:
+    def misfit(x: Floats) -> Floats:
         (drives, share), runs = settings_at(x), []
         for calls, own in zip(draws, chance, strict=True):
             needs = calls.needs._replace(scene=calls.needs.scene * share, handover=calls.needs.handover * share)
             runs.append(calls._replace(needs=needs._replace(luck=luck_of(drives, own))))
         simulated = responses.simulated(raw.configured(replace(config, drives=drives)), runs)
-        return float(((moments(simulated) - wanted) ** 2).sum() + PULL * (x[1] ** 2 + (1 - share) ** 2))
+        return np.append(moments(simulated) - wanted, PULL * np.array([x[1], 1 - share]))
+
+    def slopes(x: Floats) -> Floats:
+        """Over wide steps, since a small change makes the simulation take another course by chance."""
+        ends = [((x + step).clip(max=high), (x - step).clip(low)) for step in np.diag(STEPS)]
+        return np.column_stack([(misfit(up) - misfit(down)) / (up - down).sum() for up, down in ends])
 
     wanted, begin = moments(responses.reported[None]), config.drives
-    start = np.array([begin.fixed_minutes, np.log(begin.scale), begin.spread, busy_share])
-    bounds = [(0, 30), (np.log(LEAST_SCALE), np.log(MOST_SCALE)), (0, MOST_SPREAD), (LEAST_BUSY_SHARE, 1)]
-    simplex = start + np.vstack([np.zeros(4), np.diag([1, 0.25, 0.15, -0.2 if busy_share > 0.5 else 0.2])])
-    options = {"maxfev": evaluations, "initial_simplex": simplex, "xatol": 0.005, "fatol": 0.005}
-    return settings_at(minimize(misfit, start, method="Nelder-Mead", bounds=bounds, options=options).x)
+    low, high = np.array([(0, 30), np.log([LEAST_SCALE, MOST_SCALE]), (0, MOST_SPREAD), (LEAST_BUSY_SHARE, 1)]).T
+    start = np.array([begin.fixed_minutes, np.log(begin.scale), begin.spread, busy_share]).clip(low + 0.01, high - 0.01)
+    return settings_at(least_squares(misfit, start, slopes, (low, high), x_scale=STEPS, max_nfev=ROUNDS, ftol=0.005).x)

@@ -77,7 +77,7 @@ def _split(after: Floats, model: Hospital, known: dict[str, object], drives: Flo
         minutes = at_scene * scene + (goes < share) * (drive + at_hospital * handover)
         return float(np.abs(np.quantile(minutes, LEVELS) - seen).mean())
 
-    best = minimize(misfit, [0.3, model.transport_share], method="Nelder-Mead", options={"xatol": 1e-3, "fatol": 1e-3})
+    best = minimize(misfit, [0.3, 0.75], method="Nelder-Mead", options={"xatol": 1e-3, "fatol": 1e-3})
     at_scene, at_hospital, share = (round(value, 3) for value in settings(best.x))
     scene_and_handover = {
         "scene": replace(model.scene, mean=at_scene),

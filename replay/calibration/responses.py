@@ -9,6 +9,7 @@ import numpy as np
 from city.model import City
 from city.schedule import Schedule
 from replay.calls import Calls
+from replay.from_log import priorities_of
 from replay.intervals import Estimate, mean_of
 from replay.kernel import Kernel, in_threads
 from replay.scoring import p90
@@ -61,7 +62,7 @@ class Responses:
 
     @cached_property
     def known(self) -> Bools:
-        return np.asarray(self._minutes <= LONGEST_MINUTES)
+        return np.asarray(np.isfinite(self._minutes))
 
     @cached_property
     def reported(self) -> Floats:
@@ -78,8 +79,7 @@ class Responses:
     @cached_property
     def load(self) -> Floats:
         """The calls in the hour before each one, in standard deviations from their mean."""
-        time = self.timeline.received
-        recent = (np.arange(len(time)) - np.searchsorted(time, time - 60))[self.known]
+        recent = self.timeline.recent_calls[self.known]
         return np.asarray((recent - recent.mean()) / max(recent.std(), 1e-9))
 
     def draws(self, city: City) -> list[Calls]:
@@ -103,9 +103,8 @@ class Responses:
 
     def verify(self, city: City) -> Verification:
         """In batches of consecutive calls, as Ong et al. do."""
-        draws = self.draws(city)
-        simulated, priority = self.simulated(city, draws), draws[0].needs.priority[draws[0].received.argsort()]
-        limit = World.of(city, city.config.service).thresholds[priority][self.known]
+        simulated, priority = self.simulated(city, self.draws(city)), priorities_of(self.timeline.log, city)
+        limit = World.of(city, "turnaround").thresholds[priority][self.known]
         batches = np.array_split(np.arange(len(limit)), max(1, len(limit) // BATCH))
 
         def measures(minutes: Floats, calls: Ints) -> Floats:
@@ -123,11 +122,16 @@ class Responses:
 
     @cached_property
     def _minutes(self) -> Floats:
-        calls = self.timeline.log.calls
-        from_dispatch = self.timeline.city.config.clock == "dispatched" and calls["dispatched"].count()
-        minutes = (calls["on_scene"] - (calls["dispatched"] if from_dispatch else 0)).to_numpy()
-        return np.where(minutes >= 0, minutes, np.inf)
+        return reported_minutes(self.timeline)
 
     @cached_property
     def _nearest(self) -> Floats:
         return np.asarray(self.timeline.city.travel.min(axis=0)[self.timeline.region][self.known])
+
+
+def reported_minutes(timeline: Timeline) -> Floats:
+    """Each call's response, on the city's clock. Infinite where the log gives none that is believable."""
+    calls = timeline.log.calls
+    from_dispatch = timeline.city.config.clock == "dispatched" and calls["dispatched"].count()
+    minutes = (calls["on_scene"] - (calls["dispatched"] if from_dispatch else 0)).to_numpy()
+    return np.where((minutes >= 0) & (minutes <= LONGEST_MINUTES), minutes, np.inf)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from replay.policies.advice import STATIC, Fitted, Policy
+from replay.policies.advice import STATIC, UNLIMITED, Fitted, Policy
 from replay.policies.brief import Brief, Trial
 from replay.policies.demand import KIND_OF_SLOT, Points
 from replay.policies.table import Table
@@ -16,6 +16,7 @@ from schemas.settings import PolicyName
 TRIAL_CALLS = 40_000
 HEDGES = (0.02, 0.1, 0.25, 0.45, 0.65)
 GENERATIONS, PAIRS, STEP = 10, 6, 0.5
+CAPPED_COSTS = (0, 0.03, 0.1, 0.2, 0.35, 0.6)
 GENERATION_CALLS = 25_000
 USUAL_SIZE = 3000
 """Of a city, in pairs of a station and a point that it reaches. A larger one is tuned on fewer calls."""
@@ -73,11 +74,17 @@ def _tuned(brief: Brief, trial: Trial) -> Fitted:
     where it ended, where it began, and no moves at all.
     """
     covers = Covers(brief.world, brief.past, brief.schedule.fullest, brief.room)
-    random, start = np.random.default_rng([brief.seed, 9]), np.log(Knobs())
+    random, usual = np.random.default_rng([brief.seed, 9]), Knobs()
 
     def policy_at(point: np.ndarray) -> Policy:
         return brief.blank._replace(cover=covers.tuned(Knobs(*np.exp(point).tolist())))
 
+    # Under a cap, a move also uses up one of the few that a crew has.
+    dearer = CAPPED_COSTS if brief.most_moves < UNLIMITED else (0,)
+    starts = [
+        np.log(usual._replace(move_cost=usual.move_cost + c, move_up_cost=usual.move_up_cost + c)) for c in dearer
+    ]
+    start = starts[int(trial.costs(list(map(policy_at, starts))).argmin()) if len(starts) > 1 else 0]
     calls = int(GENERATION_CALLS * min(1, USUAL_SIZE / max(1, len(policy_at(start).cover.points))) ** 0.5)
     ranks = np.log(PAIRS + 0.5) - np.log(np.arange(1, PAIRS + 1))
     path = [start]

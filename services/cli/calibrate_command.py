@@ -132,7 +132,7 @@ def _fit_lines(found: "Calibration") -> list[str]:
         lines.append(
             f"The {each.form} regression on {output.count(each.calls, 'drive')} has r² = {each.r_squared:.3f}{weak}."
         )
-    if found.method == "simulator" and drives.scale <= LEAST_SCALE + 1e-3:
+    if found.method == "simulator" and drives.scale <= LEAST_SCALE + 0.02:
         lines.append("The scale is at its least. Check that the plan has as many units as were really on duty.")
     return lines
 
@@ -145,10 +145,9 @@ def _show(before: "Verification", after: "Verification") -> None:
         ("9 in 10 within, min", "p90_response_minutes", 1),
         ("Late, %", "late_fraction", 100),
     ):
-        check, error = getattr(after, name), getattr(after, name).error
-        spread = "" if error.high is None else f" ± {(error.high - error.value) * scale:.2f}"
+        check = getattr(after, name)
         figures = check.reported, getattr(before, name).simulated, check.simulated
-        rows.append([title, *(f"{figure * scale:.2f}" for figure in figures), f"{error.value * scale:+.2f}{spread}"])
+        rows.append([title, *(f"{each * scale:.2f}" for each in figures), output.estimate(check.error, "+.2f", scale)])
     output.table(["", "Reported", "Before", "Calibrated", "Error"], rows)
     output.say("", "Mean response by distance, in fifths of the calls:")
     output.table(

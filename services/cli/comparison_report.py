@@ -88,10 +88,7 @@ def show(found: Findings, city: City) -> None:
 
 
 def _percent(share: Estimate | None, sign: str = "") -> str:
-    if share is None:
-        return ""
-    spread = "" if share.high is None else f" ± {100 * (share.high - share.value):.2f}"
-    return f"{100 * share.value:{sign}.2f}{spread}"
+    return output.estimate(share, f"{sign}.2f", 100)
 
 
 def write_csv(found: Findings, city: City, path: Path) -> None:

@@ -62,7 +62,8 @@ def _choices(
         float | None, panel("Model", "SHARE", "The worst days that the CVaR averages. Default: 0.1.")
     ] = None,
     when_busy: Annotated[
-        WhenBusy | None, panel("Model", None, "A call that finds no unit. Default: cvar lose, refined queue.")
+        WhenBusy | None,
+        panel("Model", None, "A call that finds no unit. Default: lose for cvar, else as in city.toml."),
     ] = None,
     sample: Annotated[
         Sample | None, panel("Model", None, "The days that cvar and refined search on. Default: sampled.")

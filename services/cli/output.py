@@ -15,6 +15,7 @@ from schemas.events import Gap
 
 if TYPE_CHECKING:
     from city.model import City
+    from replay.intervals import Estimate
 
 LISTED = 5
 
@@ -58,6 +59,16 @@ def progress(what: str, total: int | None) -> Iterator[Callable[[int], None]]:
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def estimate(figure: "Estimate | None", form: str, scale: float = 1) -> str:
+    """With half the width of its interval."""
+    if figure is None:
+        return ""
+    if figure.low is None or figure.high is None:
+        return f"{figure.value * scale:{form}}"
+    half = max(figure.high - figure.value, figure.value - figure.low)
+    return f"{figure.value * scale:{form}} ± {half * scale:{form.lstrip('+')}}"
 
 
 def day(time: date) -> str:

@@ -11,7 +11,7 @@ import pytest
 from city.places import Places
 from city.reading import files, limits, parquet
 from city.reading.places import read_places
-from city.reading.plans import is_plan_table, read_deployment
+from city.reading.plans import is_plan_table, read_deployments
 from schemas.errors import UserError
 
 LOG = "id,time,lat,lon\n007,2021-03-15 08:05,36.8,-76.1\n8,2021-03-15 09:30,36.9,-76\n"
@@ -58,7 +58,7 @@ def test_every_table_in_every_format(read, write, save):
     assert summary(read(save(LOG))) == CALLS
     assert (stations.ids, stations.lat_lon[1].tolist(), stations.capacity[0]) == (("Zoë", "b"), [36.9, -76], 2)
     assert is_plan_table(plan)
-    assert read_deployment(plan, Places(("a", "b"))).tolist() == [0, 3]
+    assert read_deployments(plan, Places(("a", "b")), ["all"])[0].tolist() == [0, 3]
 
 
 @pytest.mark.parametrize("text", ['{"deployment": {"a": 1}}', '{\n  "deployment": {"a": 1}\n}', "{", "[1]"])

@@ -1,14 +1,14 @@
 import pytest
 
 from city.places import Places
-from city.reading.plans import read_deployment
+from city.reading.plans import read_deployments
 from schemas.errors import UserError
 
 STATIONS = Places(("a", "b", "c"))
 
 
 def test_units_follow_the_order_of_stations(write):
-    assert read_deployment(write("Ambulances;Station\n2,0;c\n1;a\n"), STATIONS).tolist() == [1, 0, 2]
+    assert read_deployments(write("Ambulances;Station\n2,0;c\n1;a\n"), STATIONS, ["all"])[0].tolist() == [1, 0, 2]
 
 
 @pytest.mark.parametrize(
@@ -25,4 +25,4 @@ def test_units_follow_the_order_of_stations(write):
 )
 def test_refusals(write, row, message):
     with pytest.raises(UserError, match=f"line 3.*{message}"):
-        read_deployment(write(f"station,units\na,1\n{row}\n"), STATIONS)
+        read_deployments(write(f"station,units\na,1\n{row}\n"), STATIONS, ["all"])[0]

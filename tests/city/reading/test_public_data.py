@@ -5,7 +5,7 @@ import pytest
 
 from city.reading.calls import read_calls
 from city.reading.places import read_neighbours, read_places
-from city.reading.plans import read_deployment
+from city.reading.plans import read_deployments
 from city.reading.travel import read_travel
 from schemas.errors import UserError
 from tests.shared_data import DATA, needs_data
@@ -82,4 +82,4 @@ def test_real_tables():
     assert len(read_places(DATA / "virginia-beach/hospitals.csv", "hospital")) == 6
     assert len(read_neighbours(DATA / "austin/neighbours.csv", regions)) == 1432
     assert read_travel(DATA / "washington-dc/travel.csv", stations, None)[1].shape == (35, 454)
-    assert read_deployment(DATA / "washington-dc/plans/malp-30.csv", stations).sum() == 30
+    assert read_deployments(DATA / "washington-dc/plans/malp-30.csv", stations, ["all"])[0].sum() == 30
