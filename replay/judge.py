@@ -34,6 +34,11 @@ class Risk:
         cvar: Floats = np.sort(late)[..., ::-1] @ weights
         return self.beta * mean + (1 - self.beta) * cvar
 
+    def of_each_day(self, late: Floats) -> Floats:
+        """Values whose mean is the risk, by Rockafellar and Uryasev's form of the CVaR."""
+        level = np.quantile(late, 1 - self.tail, method="inverted_cdf")
+        return np.asarray(self.beta * late + (1 - self.beta) * (level + (late - level).clip(0) / self.tail))
+
 
 @dataclass(frozen=True)
 class Gain:
@@ -97,7 +102,7 @@ class Judge:
 
     def gain(self, before: Ints, after: Ints) -> Gain:
         """In the risk measure, with an error from the paired differences of days."""
-        old, new = self.late_by_day(before), self.late_by_day(after)
+        old, new = (self.risk.of_each_day(self.late_by_day(units)) for units in (before, after))
         by_source = np.bincount(self._source, old - new) / np.bincount(self._source)
         error = by_source.std(ddof=1) / math.sqrt(len(by_source)) if len(by_source) > 1 else 0
-        return Gain(float(self.risk.of(old) - self.risk.of(new)), float(error))
+        return Gain(float((old - new).mean()), float(error))

@@ -19,7 +19,7 @@ from schemas.settings import Model
 STARTS: tuple[Model, ...] = ("stochastic", "robust")
 HOLD_OUT_ONE_IN = 4
 FEWEST_HELD_OUT = 3
-"""Fewer days say nothing about noise, and are better spent on the search."""
+"""Fewer days say nothing about noise, and are better spent on the search. A CVaR also needs a day in its tail."""
 CALLS_A_HEAT = 150_000
 SAMPLES_A_HEAT = 4
 """With less, the first heat drops good moves by chance, and the search stops short."""
@@ -34,7 +34,8 @@ def refine(task: Task, solve: Callable[[Task], Solution]) -> Solution:
     """
     past, limits, effort = task.past, task.problem.limits, task.settings.effort
     held_out = past.day_number % HOLD_OUT_ONE_IN == HOLD_OUT_ONE_IN - 1
-    checked = past.days >= HOLD_OUT_ONE_IN * FEWEST_HELD_OUT and 0 < held_out[past.row].sum() < len(past.row)
+    fewest = max(FEWEST_HELD_OUT, 0 if task.settings.beta in (None, 1) else 1 / task.settings.tail)
+    checked = past.days >= HOLD_OUT_ONE_IN * fewest and 0 < held_out[past.row].sum() < len(past.row)
     fit = replace(task, past=past.only(~held_out)) if checked else task
 
     starts = {model: solve(fit.having(model=model)) for model in STARTS}

@@ -1,10 +1,14 @@
+import json
+import shlex
 import shutil
+import sys
 import uuid
 
 import pytest
 
 from city.folder import save_city
 from city.generator import Blueprint, generate_calls, generate_city, write_calls
+from services.cli.main import main
 from tests.processes import kafka_broker
 
 TOWN = Blueprint(columns=5, rows=5, width_km=16, stations=6, calls_per_hour=3, days=22)
@@ -33,3 +37,20 @@ def town_template(tmp_path_factory):
 def town(town_template, tmp_path):
     """The folder of a small generated city, with 22 days of calls in calls.csv."""
     return shutil.copytree(town_template, tmp_path / "town")
+
+
+@pytest.fixture
+def cli(town, monkeypatch, capsysbinary):
+    """Runs a command in the town's parent folder, in this process."""
+    monkeypatch.chdir(town.parent)
+
+    def run(command, status=0, parse=True):
+        monkeypatch.setattr(sys, "argv", ["moveup", *shlex.split(command)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        out, err = (stream.decode() for stream in capsysbinary.readouterr())
+        assert stop.value.code == status, err
+        assert not (status and out)
+        return err if status else json.loads(out) if parse and "--json" in command else out
+
+    return run

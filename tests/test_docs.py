@@ -1,19 +1,20 @@
 """The manual is true, and leaves out no public name."""
 
 import re
-import shlex
 import shutil
 from pathlib import Path
 
+import pytest
 import typer
 
 from city.folder import load_city
 from city.reading.places import read_places
+from replay import task
+from replay.bound import cover_bound
 from schemas import events
 from services.cli.main import app
 from services.metrics import TallyCollector
 from services.tally import Tally
-from tests.processes import moveup
 from tests.shared_data import DATA, needs_data
 from tests.tiny import tiny_city
 
@@ -21,31 +22,40 @@ ROOT = Path(__file__).parents[1]
 PAGES = {path: path.read_text() for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))}
 
 
-def run_commands(page, folder):
-    commands = re.findall(r"^moveup ([^#>\n]+)(?:> (\S+))?", PAGES[ROOT / page].replace("\\\n", ""), re.MULTILINE)
-    for command, redirect in commands:
-        printed = moveup(*shlex.split(command), cwd=folder).stdout
-        assert printed
-        if redirect:
-            (folder / redirect).write_text(printed)
-    return len(commands)
+@pytest.fixture
+def run_commands(cli, tmp_path, monkeypatch):
+    """Those of a page, with the searches on small samples."""
+    monkeypatch.setattr(task, "COPIES", 1)
+    monkeypatch.setattr(task, "FEWEST_CALLS", 1000)
+    monkeypatch.setattr(cover_bound, "SIMULATED_CALLS", 20_000)
+
+    def run(page):
+        commands = re.findall(r"^moveup ([^#>\n]+)(?:> (\S+))?", PAGES[ROOT / page].replace("\\\n", ""), re.MULTILINE)
+        for command, redirect in commands:
+            printed = cli(command, parse=False)
+            assert printed
+            if redirect:
+                (tmp_path / redirect).write_text(printed)
+        return len(commands)
+
+    return run
 
 
-def test_the_commands_in_the_readme_run(town, tmp_path):
+def test_the_commands_in_the_readme_run(run_commands, town, tmp_path):
     for name in ("stations.csv", "calls.csv"):
         shutil.copy(town / name, tmp_path)
-    assert run_commands("README.md", tmp_path) == 7
+    assert run_commands("README.md") == 7
 
 
 @needs_data
-def test_the_tutorial_runs_on_five_weeks_of_virginia_beach(tmp_path):
+def test_the_tutorial_runs_on_five_weeks_of_virginia_beach(run_commands, tmp_path):
     beach = DATA / "virginia-beach"
     for name, source in (("stations.csv", "stations.txt"), ("hospitals.csv",) * 2, ("roads.zip",) * 2):
         shutil.copy(beach / source, tmp_path / name)
     (tmp_path / "calls.csv").write_text("\n".join((beach / "calls.csv").read_text().splitlines()[:4200]))
     stations = read_places(beach / "stations.txt", "station").ids[:14]
     (tmp_path / "roster.csv").write_text("station,units\n" + "".join(f"{station},1\n" for station in stations))
-    assert run_commands("docs/tutorial.md", tmp_path) == 12
+    assert run_commands("docs/tutorial.md") == 12
     assert load_city(tmp_path / "beach").config.service == "hospital"
 
 

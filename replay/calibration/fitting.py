@@ -86,7 +86,9 @@ def _having(config: Config, drives: Drives, busy_share: float) -> Config:
 def _choose(regressions: list[Regression], method: Method, known: int) -> Regression | None:
     if method in ("auto", "simulator"):
         trusted = [each for each in regressions if each.drives and each.r_squared >= TRUSTED_R_SQUARED]
-        return max(trusted, key=lambda each: each.r_squared) if trusted and method == "auto" else None
+        # A line is the safer guess for drives longer than any that were seen, so it wins a near tie.
+        trusted.sort(key=lambda each: each.r_squared + 0.01 * (each.form == "linear"))
+        return trusted[-1] if trusted and method == "auto" else None
     if not regressions:
         raise UserError(
             f"A {method} regression needs {FEWEST_CALLS} calls that say where the unit set off, and has {known}. "

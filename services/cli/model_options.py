@@ -63,7 +63,7 @@ def _choices(
     ] = None,
     when_busy: Annotated[
         WhenBusy | None,
-        panel("Model", None, "A call that finds no unit. Default: lose for cvar, else as in city.toml."),
+        panel("Model", None, "A call that finds no unit. Default: cvar lose, else city.toml."),
     ] = None,
     sample: Annotated[
         Sample | None, panel("Model", None, "The days that cvar and refined search on. Default: sampled.")

@@ -10,6 +10,7 @@ def test_cvar_equals_rockafellar_and_uryasevs_minimum(tail):
     late = np.random.default_rng(0).poisson(5, 17).astype(float)
     cvar = min(level + (late - level).clip(0).mean() / tail for level in late)
     assert Risk(0.3, tail).of(late) == pytest.approx(0.3 * late.mean() + 0.7 * cvar)
+    assert Risk(0.3, tail).of_each_day(late).mean() == pytest.approx(Risk(0.3, tail).of(late))
 
 
 def test_a_gain_is_paired_by_day(task):

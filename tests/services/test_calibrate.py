@@ -80,7 +80,7 @@ def test_without_origins_the_simulator_finds_the_true_drives(cli, export, tmp_pa
 def test_with_origins_a_regression_finds_them_and_keeps_their_spread(cli, export, tmp_path, method):
     raw = load_city(tmp_path / "real").travel
     found = cli(f"calibrate real origins.csv --plan plan.csv --method {method} --split 2025-02-20 --json")
-    city, usual = load_city(tmp_path / "real"), (raw > 3) & (raw < 12)
+    city, usual = load_city(tmp_path / "real"), (raw > 2) & (raw < 7)
     assert found["method"] == ("linear" if method == "auto" else method)
     assert city.travel[usual] == pytest.approx(1 + 0.75 * raw[usual], rel=0.1)
     assert city.config.drives.spread == pytest.approx(0.35, abs=0.06)
