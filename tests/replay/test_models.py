@@ -47,7 +47,9 @@ def test_cvar_adds_the_unit_that_a_plain_simpy_greedy_adds(task):
 @pytest.mark.parametrize("beta", [1.0, 0.0])
 def test_refined_finds_the_best_of_all_plans_of_a_small_town(task, beta):
     asked = task.having(beta=beta, fleet=7)
-    solution, judge = solve(asked), asked.judge(task.past, 2, fitting=True)
+    solution = solve(asked)
+    assert (solution.pedigree["held_out_gain"] is None) == (beta == 0)  # Five held-out days have no tenth.
+    judge = asked.judge(task.past, 0 if beta == 0 else 2, fitting=True)
     assert solution.objective == pytest.approx(
         judge.values(np.array(deployments(asked.problem.limits))).min(), abs=1e-3
     )
