@@ -4,13 +4,14 @@ import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from scipy.special import ndtri
 
 from city.model import City
 from replay.bound.coverage import uncovered_shares
 from replay.bound.queue import free_on_arrival
 from replay.bound.service_times import GRID, ServiceTimes
 from replay.calls import Calls
-from replay.intervals import Estimate, share_of
+from replay.intervals import CONFIDENCE, Estimate, ratios
 from replay.world import World
 from schemas.arrays import Floats, Ints
 from schemas.errors import UserError
@@ -60,7 +61,10 @@ class CoverBound:
         for _ in range(self.replications):
             free = free_on_arrival(calls.time, random.random(len(late)), self._distributions, GRID, roster[calls.slots])
             late += self._uncovered[self._pace_of_call, free.clip(max=most)]
-        return share_of(calls.by_day(late / self.replications), np.diff(calls.day_starts)).within(0, 1)
+        value, by_days = map(float, ratios(calls.by_day(late / self.replications), np.diff(calls.day_starts)))
+        # v is itself a share of this log's calls, which no difference between days shows.
+        by_calls = ndtri((1 + CONFIDENCE) / 2) * math.sqrt(max(0, value * (1 - value)) / len(late))
+        return Estimate.around(value, math.hypot(by_days, by_calls)).within(0, 1)
 
     def fewest_units(self, on_time: float) -> int | None:
         """The smallest fleet that the bound does not rule out. None if it rules out all."""

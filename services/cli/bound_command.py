@@ -12,9 +12,9 @@ from services.cli.options import Folder, Json, Logs, Seed, ServiceName, on_time_
 from services.cli.reading_options import Reading
 
 ASSUMPTIONS = (
-    "Units respond from stations. One that answers from the road can do better than the bound.",
-    "Every call gets a unit at once if one is free, and otherwise waits.",
-    "Where a call arises does not depend on when, and the parts of its service are independent.",
+    "Units respond from stations. From the road they can do better.",
+    "A call gets a unit at once if one is free, and otherwise waits.",
+    "A call's place, its time and the parts of its service are independent.",
 )
 
 
@@ -82,6 +82,12 @@ def bound(
         verdict = "is out of reach." if out_of_reach else "is not ruled out, which does not mean that it can be met."
         needs = f"It takes at least {output.count(fewest or 0, 'unit')}."
         if fewest is None:
-            needs = f"No fleet meets it: no station reaches {cover.uncovered[-1]:.1%} of the calls in time."
+            needs = f"No fleet meets it: {cover.uncovered[-1]:.1%} of calls are late from any station."
         output.say("", f"{on_time * 100:g}% {output.in_time(city)} {verdict} {needs}")
-    return output.say("", "The bound assumes:", *(f"  {line}" for line in ASSUMPTIONS), *inputs.caveats())
+    return output.say(
+        "",
+        "The bound assumes:",
+        *(f"  {line}" for line in ASSUMPTIONS),
+        *output.busy_share_lines(city, service),
+        *inputs.caveats(),
+    )

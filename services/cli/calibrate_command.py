@@ -70,6 +70,7 @@ def calibrate(
         if not (test or split):
             found = fitting.calibrate(responses(inputs.log), method, not exact_roster)
     config = found.config
+    inputs = Inputs(city.configured(config), inputs.log)
     settings = {
         "service": config.service,
         **{f"drives.{name}": getattr(config.drives, name) for name in config.drives.__struct_fields__},

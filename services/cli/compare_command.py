@@ -102,6 +102,7 @@ def compare(
     if as_json:
         return output.print_json({**vars(found), **inputs.facts()})
     report.show(found, inputs.city)
+    output.say(*output.busy_share_lines(inputs.city, settings.service))
     return output.say(*inputs.caveats(), *(["In the test log:", *later.caveats()] if test and later.caveats() else []))
 
 

@@ -114,10 +114,19 @@ def unreached_lines(city: "City", calls: int | None = None) -> list[str]:
         f"No station reaches {count(len(city.unreached), 'region')} within "
         f"{city.config.threshold_minutes:g} minutes ({some(city.unreached)})."
     )
-    return [line + ("" if calls is None else f" Calls there, which are late from any station: {calls:,}.")]
+    return [line + ("" if calls is None else f" Calls there: {calls:,}.")]
 
 
 def in_time(city: "City") -> str:
     config = city.config
     limit = "their priority's threshold" if config.priorities else f"{config.threshold_minutes:g} minutes"
     return f"within {limit}{' of dispatch' * (config.clock == 'dispatched')}"
+
+
+def busy_share_lines(city: "City", service: str) -> list[str]:
+    share = city.config.hospital.busy_share
+    line = (
+        f"city.toml counts units as busy for only {share:.0%} of their time at the scene and the hospital "
+        "(busy_share), so utilisation reads low and small fleets are flattered."
+    )
+    return [line] * (service == "hospital" and share < 0.95)

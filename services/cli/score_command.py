@@ -110,7 +110,7 @@ def score(
         return output.print_json({**report, **settings, **inputs.facts()})
     output.say(inputs.headline(), f"In the {service} model, under {plan.name} and the {policy} policy:", "")
     score_report.show(report, city)
-    return output.say(*inputs.caveats())
+    return output.say(*output.busy_share_lines(city, service), *inputs.caveats())
 
 
 def policy(

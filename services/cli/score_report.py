@@ -24,8 +24,8 @@ def show(report: Row, city: City) -> None:
         f"  9 in 10 within: {figure('p90_response_minutes', '.2f')} minutes",
         f"  Utilisation: {figure('utilisation', '.1f', 100)}% of staffed time",
         f"  No unit free: {figure('no_unit_free_minutes_a_day', '.1f')} minutes a day",
-        f"  A crew's shift: {report['driving_minutes_per_shift']:.0f} minutes of driving, "
-        f"{report['moves_per_shift']:.1f} changes of post ({report['move_ups_per_shift']:.1f} of them while idle)",
+        f"  Driving: {report['driving_minutes_per_shift']:.0f} minutes in a crew's shift",
+        f"  Changes of post: {report['moves_per_shift']:.1f} a shift, {report['move_ups_per_shift']:.1f} while idle",
         "",
     )
     regions = [item for item in report["by_region"].items() if item[1]["calls"] >= FEWEST_CALLS_TO_RANK]
