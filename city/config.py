@@ -5,13 +5,13 @@ import tomllib
 import unicodedata
 import zlib
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_type_hints
 from zoneinfo import ZoneInfo, available_timezones
 
 import msgspec
 from msgspec import Meta
 
-from city.operations import Drives, Hospital, Priority, Section, Traffic, Turnaround, check_operations
+from city.operations import Drives, Duration, Hospital, Priority, Section, Traffic, Turnaround, check_operations
 from city.reading.options import ReadOptions
 from city.reading.text import read_text
 from schemas.errors import UserError
@@ -96,10 +96,19 @@ def city_config(folder: Path) -> Config:
     return config
 
 
+def _choices(setting: str) -> str:
+    hint = next(hints[setting] for hints in map(get_type_hints, (Config, Duration, ReadOptions)) if setting in hints)
+    return ", ".join(re.findall(r"'(.*?)'", str(hint)))
+
+
 def _in_plain_words(error: Exception) -> str:
     text = str(error)
     for pattern, words in (
         (r"Expected `str` matching regex .*", "Expected up to 64 letters, digits, - and _ - at `$.name`"),
+        (
+            r"Invalid enum value (.*) - at `\$\.((?:\w+\.)*(\w+))`",
+            lambda found: f"`{found[2]}` is {found[1]}, not one of {_choices(found[3])}",
+        ),
         (r"Object missing required field", "it lacks the setting"),
         (r"Object contains unknown field", "Moveup knows no setting"),
         (r"Expected (.*) - at `\$\.(.*)`", r"`\2` must be \1"),

@@ -1,9 +1,12 @@
-"""The entry point. It imports nothing until it can catch a Ctrl-C."""
+"""The entry point. It imports nothing slow until it can catch a Ctrl-C."""
 
+import io
 import sys
 
 
 def run() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # For terminals that lack ± or a name's letters.
     try:
         from services.cli.main import main
 

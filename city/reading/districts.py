@@ -61,6 +61,8 @@ def read_covariates(path: Path, districts: tuple[str, ...], encoding: str | None
             continue
         cells = text.filter(ours)
         numbers, filled = to_numbers(cells.str.strip_suffix("%"), may_be_thousands=True), ~cells.is_in(NOTHING)
+        if cells.filter(filled).str.contains(r"^\d{1,3},\d{3}$").all():
+            numbers = to_numbers(cells)  # Thousands or thousandths: a covariate's unit does not matter.
         if numbers.count() > LEAST_KNOWN * int(filled.sum()):
             wrong = pl.repeat(False, len(ours), eager=True).scatter(ours.arg_true(), numbers.is_null() & filled)
             table.refuse(wrong.fill_null(False), column, "{} is unreadable", "Give a number, or leave it empty.")

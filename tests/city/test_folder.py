@@ -50,6 +50,7 @@ def test_an_edited_speed_takes_effect(town):
     [
         ("threshold_minutes", "treshold_minutes", "no setting `treshold_minutes`"),
         ("threshold_minutes = 10.0", "threshold_minutes = -1", "`threshold_minutes` must be a number above 0. "),
+        ('"weibull"', '"gamma"', "`hospital.handover.distribution` is 'gamma', not one of fixed, exponential, weibull"),
         ("mu = 3.65", "mu = 40", "`turnaround.mu` must be a number up to 7. "),
         ("mu = 3.65", 'mu = "long"', "must be a number, not text in quotes"),
         ('name = "town"', 'name = "our town"', "`name` must be up to 64 letters"),
