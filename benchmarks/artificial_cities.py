@@ -1,7 +1,8 @@
 """the bound and the policies in Maxwell et al.'s 18 artificial cities.
 
 The paper gives the size, the fleet, the speed, the metric, the rates and the three factors. It shows the densities,
-the clustered bases and the hospitals only in a figure, so those here are ours. The threshold is nine minutes.
+the clustered bases and the hospitals only in a figure, so those here are ours, with sprawl set to give about its
+utilisation of 34 to 40%. The threshold is nine minutes.
 """
 
 from itertools import product
@@ -33,10 +34,10 @@ FLEET, BASES, CALLS_AN_HOUR = 7, 25, 3
 PEAKS = {
     1: [(7.5, 7.5, 1)],
     2: [(4.5, 4.5, 1), (10.5, 10.5, 1)],
-    5: [(7.5, 7.5, 1), *((east, north, 0.5) for east in (1.5, 13.5) for north in (1.5, 13.5))],
+    5: [(7.5, 7.5, 1), *((east, north, 0.5) for east in (4.5, 10.5) for north in (4.5, 10.5))],
 }
 """East, north and height."""
-SPRAWL_MILES = {"H": 1.6, "M": 2.3, "L": 3.2}
+SPRAWL_MILES = {"H": 1.2, "M": 1.6, "L": 2.1}
 HOSPITALS = np.array([(6.0, 9.0), (10.5, 6.0)])
 POLICIES = ("static", "dmexclp", "periodic", "compliance", "tuned")
 
