@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from services.cli.inputs import Inputs
 
 HELD_OUT = 0.25
+WORST_ERROR = 0.5
+"""Of the mean response. A fit that is farther off is not saved."""
 
 
 def calibrate(
@@ -67,6 +69,13 @@ def calibrate(
         if not held_out.known.any():
             raise UserError("No call to verify on has a time on scene. Pass another --test or --split.")
         before, verified = held_out.verify(load_city(folder)), held_out.verify(city.configured(found.config))
+        mean = verified.mean_response_minutes
+        if not dry_run and abs(mean.simulated - mean.reported) > WORST_ERROR * mean.reported:
+            raise UserError(
+                f"The best fit gives a mean response of {mean.simulated:.1f} minutes on the held-out calls, where "
+                f"{mean.reported:.1f} was reported, so nothing was saved. Check that {plan} has the units that were "
+                "really on duty. --dry-run shows the fit."
+            )
         if not (test or split):
             found = fitting.calibrate(responses(inputs.log), method, not exact_roster)
     config = found.config

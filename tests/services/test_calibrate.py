@@ -106,12 +106,14 @@ def test_an_origin_that_is_not_where_units_set_off_does_not_flatten_geography(cl
         ("calibrate real bare.csv --plan plan.csv", "--column on_scene=NAME"),
         ("calibrate real export.csv --plan plan.csv --method linear", "--column origin=NAME"),
         ("calibrate real export.csv --plan plan.csv --split 2030-01-01", "no calls to verify on"),
+        ("calibrate real export.csv --plan one.csv", "nothing was saved"),
         ("equity real bare.csv", "simulate a plan with --plan"),
         ("equity real export.csv --covariates plan.csv", "no column of districts"),
         ("equity real export.csv --districts plan.csv", "no region column"),
     ],
 )
-def test_a_mistake_names_its_remedy(cli, export, command, cause):
+def test_a_mistake_names_its_remedy(cli, export, tmp_path, command, cause):
+    (tmp_path / "one.csv").write_text("station,units\ns1,1\n")
     assert cause in cli(command, 2)
 
 
