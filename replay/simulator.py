@@ -11,7 +11,7 @@ import copy
 import heapq
 import math
 from collections import defaultdict
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -123,24 +123,30 @@ class Simulator:
             self._change(old, new)
         self._changes = []
         while True:
-            while self._queue and (free := self._free()):
+            while self._queue and (free := list(self._free())):
                 self._dispatch(heapq.heappop(self._queue)[-1], free)
             self._give_orders()
-            if not (free := self._free()) or not self._queue:
+            if not (someone := next(self._free(), None)) or not self._queue:
                 break
         if world.lose:
             self._queue.clear()
-        self._none_free_since = None if free else now
+        self._none_free_since = None if someone else now
 
-    def _free(self) -> list[Unit]:
-        now, anywhere = self.now, self._world.on_the_way
-        return [u for u in self.units if u.on_duty and u.free_at <= now and (anywhere or self._where(u).standing)]
+    def _free(self) -> Iterator[Unit]:
+        now, wherever = self.now, self._world.on_the_way or self._world.reappears
+        return (u for u in self.units if u.free_at <= now and u.on_duty and (wherever or self._where(u).standing))
 
     def _dispatch(self, job: Job, free: list[Unit]) -> None:
         now, world = self.now, self._world
         scene = world.legs.first_region + job.region
+        from_station = self._table[scene]
         # A tie goes to the station listed first.
-        minutes, _, number = min((self._minutes(at := self._where(u), scene), at.anchor, u.number) for u in free)
+        minutes, _, number = min(
+            (from_station[u.goal], u.goal, u.number)
+            if now >= u.arrives_at
+            else (self._minutes(at := self._where(u), scene), at.anchor, u.number)
+            for u in free
+        )
         unit = self.units[number]
         start = self._set_off(unit)
         drive = minutes * self._pace(now) * job.luck
@@ -171,7 +177,7 @@ class Simulator:
             for unit, post in zip(self.units, crews["post"].tolist(), strict=True):
                 self._repost(unit, post)
         for unit in self.units:
-            if unit.on_duty and unit.free_at <= now and unit.goal != unit.post:
+            if unit.goal != unit.post and unit.free_at <= now and unit.on_duty:
                 drive = self._minutes(self._set_off(unit), unit.post) * self._pace(now)
                 unit.goal, unit.left_at, unit.arrives_at = unit.post, now, now + drive
                 self._book(DRIVING, drive)

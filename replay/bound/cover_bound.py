@@ -66,19 +66,22 @@ class CoverBound:
         by_calls = ndtri((1 + CONFIDENCE) / 2) * math.sqrt(max(0, value * (1 - value)) / len(late))
         return Estimate.around(value, math.hypot(by_days, by_calls)).within(0, 1)
 
-    def fewest_units(self, on_time: float) -> int | None:
-        """The smallest fleet that the bound does not rule out. None if it rules out all."""
-        low = max(period.off_duty for period in self._periods)
+    def fewest_units(self, on_time: float, off_duty: Ints) -> int | None:
+        """The smallest fleet that the bound does not rule out, with these off duty in each hour of the week.
+
+        None if it rules out all.
+        """
+        low = int(off_duty.max())
         if self.uncovered[-1] > 1 - on_time + 1e-12:
             return None
         high = low + 1
-        while rules_out(self.late(high), on_time):
+        while rules_out(self.late_under(high - off_duty), on_time):
             if high >= MAX_FLEET:
                 return None
             low, high = high, min(MAX_FLEET, 2 * high)
         while high - low > 1:
             middle = (low + high) // 2
-            low, high = (middle, high) if rules_out(self.late(middle), on_time) else (low, middle)
+            low, high = (middle, high) if rules_out(self.late_under(middle - off_duty), on_time) else (low, middle)
         return high
 
 

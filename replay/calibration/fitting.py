@@ -57,8 +57,7 @@ def calibrate(responses: Responses, method: Method = "auto", fit_busy: bool = Tr
     ours, reported = known_drives(city, calls, timeline.region)
     forms: list[Form] = ["linear", "log-log"] if len(ours) >= FEWEST_CALLS else []
     regressions = [regress(form, ours, reported) for form in forms]
-    # The turnaround model has no call handling or turn-out, so a fit to the drive alone would leave them out.
-    chosen = _choose(regressions if placed or method != "auto" else [], method, len(ours))
+    chosen = _choose(regressions, method, len(ours))
 
     def with_parts(drives: Drives) -> tuple[Config, list[str]]:
         driven = city.configured(replace(config, drives=drives))
@@ -69,7 +68,11 @@ def calibrate(responses: Responses, method: Method = "auto", fit_busy: bool = Tr
         return replace(driven.config, hospital=hospital, turnaround=turnaround), fitted
 
     if chosen and chosen.drives:
-        settings, fitted = with_parts(chosen.drives)
+        drives = chosen.drives
+        if not placed:  # The turnaround model has no call handling or turn-out, so they join the drive.
+            delay = calls.select(pl.sum_horizontal(pl.mean("handling_minutes", "turnout_minutes"))).item()
+            drives = replace(drives, fixed_minutes=min(60.0, round(drives.fixed_minutes + delay, 3)))
+        settings, fitted = with_parts(drives)
         return Calibration(settings, chosen.form, fitted, regressions)
     # The drive to hospital is part of the time after arrival, so the two fits take turns.
     drives, busy_share = Drives(fixed_minutes=0.5, spread=0.4), 0.9 if placed and fit_busy else 1.0

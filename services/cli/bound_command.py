@@ -51,7 +51,7 @@ def bound(
         world, calls = World.of(city, service), Timeline(city, inputs.log, inputs.span).calls(service, seed)
         cover = CoverBound(city, world, calls, logged_parts(inputs.log), seed, effort)
         late = cover.late_under(roster)
-        fewest = None if on_time is None else cover.fewest_units(on_time)
+        fewest = None if on_time is None else cover.fewest_units(on_time, roster.max() - roster)
     out_of_reach, most = None if on_time is None else rules_out(late, on_time), int(roster.max())
     if as_json:
         return output.print_json(
@@ -65,6 +65,7 @@ def bound(
                 "fleet": most,
                 "calls": len(calls.time),
                 "service": service,
+                "busy_share": city.config.hospital.busy_share,
                 "replications": cover.replications,
                 "uncovered": cover.uncovered[: most + 1].tolist(),
                 "service_minutes": cover.service_minutes[: most + 1].tolist(),

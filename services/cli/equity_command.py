@@ -96,7 +96,7 @@ def equity(
         [_cells(ids[number], rows[number]) for number in worst],
     )
     counted = (district >= 0) & np.isfinite(minutes)
-    output.say("", f"Everywhere: {minutes[counted].mean():.1f} minutes, and {late[counted].mean():.1%} late.")
+    output.say("", f"In all {kind}s: {minutes[counted].mean():.1f} minutes, and {late[counted].mean():.1%} late.")
     output.say(*[f"In no district: {output.count(outside, 'call')}."] * bool(outside))
     if test and known:
         _show(test, known.skipped)

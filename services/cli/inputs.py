@@ -66,7 +66,24 @@ class Inputs:
         }
 
     def service(self, chosen: Service | None) -> Service:
-        return chosen or service_for(self.log, self.city)
+        service = chosen or service_for(self.log, self.city)
+        if not chosen and service != self.city.config.service:
+            output.note(
+                "The log has its own turnarounds, so the turnaround model is used, without city.toml's call "
+                "handling and turn-out. Pass --service hospital to use those."
+            )
+        return service
+
+    def _unmatched_priorities(self) -> list[str]:
+        if not self.city.config.priorities:
+            return []
+        logged = self.log.calls["priority"].drop_nulls().unique().sort().to_list()
+        used = set(map(self.city.priority_of, logged))
+        return [
+            f'The priority "{priority.name}" of city.toml matches no call. The log has {output.some(logged) or "none"}.'
+            for rank, priority in enumerate(self.city.config.priorities)
+            if rank not in used
+        ]
 
     def past(self, period: Period, seed: int, service: Service) -> Past:
         past = past_of(self.log, self.city, self.span, period, seed, service)
@@ -113,6 +130,7 @@ class Inputs:
             *filtered * (self.log.filtered > 0),
             *output.reject_lines(self.reasons),
             *repeats * (self.log.duplicates > 0),
+            *self._unmatched_priorities(),
             *output.gap_lines(self.span.gaps),
             *output.unreached_lines(self.city, unreached),
         ]

@@ -64,6 +64,8 @@ def score(
     as_json: Json = False,
 ) -> None:
     """Run call logs through the simulator under one plan, with or without redeployment."""
+    import numpy as np
+
     from city.logs import load_log
     from city.plan_files import read_plan
     from replay.measures import Measures
@@ -85,8 +87,10 @@ def score(
     )
 
     source = Inputs(city, load_log(city, train, reading)) if train else inputs
-    if policy == "static" and train:
-        output.note("--train has no effect on the static policy.")
+    if int(np.ptp(schedule.fleet_of_slot)) == 0 and any(period.off_duty for period in city.config.periods):
+        output.note(f"{plan.name} has the same fleet at all hours. It is scored so, whatever city.toml's off_duty.")
+    if policy == "static" and (train or "most_moves" in tuning):
+        output.note("--train and --moves-per-shift have no effect on the static policy. Pass --policy.")
     elif policy != "static" and source.last >= inputs.first and source.first <= inputs.last:
         output.note(
             "The policy is fitted on calls that it is scored on, which flatters it. Pass earlier ones as --train."
@@ -106,7 +110,13 @@ def score(
         write_frame(results, export)
     report = measures.report()
     if as_json:
-        settings = {"service": service, "policy": policy, "fitted": fitted.facts, "clock": city.config.clock}
+        settings: dict[str, object] = {
+            "service": service,
+            "policy": policy,
+            "fitted": fitted.facts,
+            "clock": city.config.clock,
+        }
+        settings["busy_share"] = city.config.hospital.busy_share
         return output.print_json({**report, **settings, **inputs.facts()})
     output.say(inputs.headline(), f"In the {service} model, under {plan.name} and the {policy} policy:", "")
     score_report.show(report, city)

@@ -72,5 +72,7 @@ def show_policy(facts: Row, city: City) -> None:
             f"moves. The mean response is {ours['response_minutes']:.2f} minutes, "
             f"against {static['response_minutes']:.2f}.",
         )
+        if ours["late"] >= static["late"]:
+            output.say("This policy does no better than the static plan here. Keep to that, or try --policy tuned.")
     else:
         output.say("Every unit returns to its station in the plan.")

@@ -135,9 +135,9 @@ def test_the_verdict_and_the_fewest_units_agree():
     city = random_city(random, threshold_minutes=6, periods=NIGHTS_OFF)
     cover = CoverBound(city, World.of(city, "hospital"), random_past(random, city, "hospital", days=60).real()[0], {})
     target = 1 - (cover.uncovered[2] + cover.uncovered[-1]) / 2
-    fewest = cover.fewest_units(target)
+    fewest = cover.fewest_units(target, off_duty := 6 - fleet_of_slot(NIGHTS_OFF, 6))
     assert [rules_out(cover.late(fleet), target) for fleet in (fewest - 1, fewest)] == [True, False]
-    assert cover.fewest_units(1.001 - cover.uncovered[-1]) is None
+    assert cover.fewest_units(1.001 - cover.uncovered[-1], off_duty) is None
     assert cover.late(6).value > cover.late_under(np.full(168, 6)).value
     assert fleet_of_slot(NIGHTS_OFF, 6)[[7, 8]].tolist() == [4, 6]
 

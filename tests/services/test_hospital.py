@@ -161,3 +161,10 @@ def test_stress_makes_days_harder_and_gives_a_verdict(cli, edit):
 def test_a_wrong_setting_is_named(cli, edit, old, new, cause):
     edit((old, new))
     assert cause in cli(SCORE, 2)
+
+
+def test_settings_that_do_not_meet_the_log_are_pointed_out(cli, edit):
+    edit((PRIORITIES[0], PRIORITIES[1].replace("[1]", '["P1"]')), ("busy_share = 1.0", "busy_share = 0.5"))
+    printed = cli(SCORE)
+    assert '"urgent" of city.toml matches no call. The log has 1, 2, 3.' in printed
+    assert "busy for only 50%" in printed
