@@ -24,7 +24,7 @@ def test_other_code_pages_are_not_guessed(write, word, encoding):
         read_text(write(f"name\n{word}\n".encode(encoding)))
 
 
-@pytest.mark.parametrize("content", [gzip.compress(b"a,b\n"), bytes(range(256)) * 4])
+@pytest.mark.parametrize("content", [gzip.compress(b"a,b\n", mtime=0), bytes(range(256)) * 4])
 def test_binary_file(write, content):
     with pytest.raises(UserError, match="binary"):
         read_text(write(content))
