@@ -1,7 +1,6 @@
 """Writing city.toml, with a comment on each setting."""
 
 import json
-import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -9,6 +8,7 @@ import msgspec
 import tomlkit
 
 from city.config import CONFIG, Config
+from city.drafts import replacing
 from city.reading.text import read_text
 
 
@@ -86,9 +86,8 @@ def update_config(folder: Path, settings: Mapping[str, object]) -> None:
             table.pop(name, None)
         else:
             table[name] = tomlkit.value(_toml(value))
-    draft = path.with_name(f".{CONFIG}.{os.getpid()}")
-    draft.write_text(tomlkit.dumps(document), encoding="utf-8")
-    draft.replace(path)
+    with replacing(path) as draft:
+        draft.write_text(tomlkit.dumps(document), encoding="utf-8")
 
 
 def _rows(rows: Sequence[object]) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -9,7 +10,6 @@ import polars as pl
 from city.schedule import Schedule
 from replay.calls import Calls
 from replay.kernel import Kernel
-from replay.needs import NEAREST
 from replay.policies.advice import STATIC, Policy
 from replay.simulator import simulate
 from replay.timeline import Timeline
@@ -35,15 +35,16 @@ def replicate(
     seeds: range = range(1),
 ) -> Iterator[Replication]:
     small = len(timeline.hour) * len(seeds) < CALLS_WORTH_COMPILING and not policy.moves_units
+    run = partial(simulate, world) if small else Kernel(world).trace
     for seed in seeds:
         calls = timeline.calls(world.service, seed)
-        trace = simulate(world, calls, schedule, policy) if small else Kernel(world).trace(calls, schedule, policy)
+        trace = run(calls, schedule, policy)
         yield Replication(_outcomes(timeline, world, calls, trace), trace.ledger[:-1])
 
 
 def _outcomes(timeline: Timeline, world: World, calls: Calls, trace: Trace) -> pl.DataFrame:
     city, needs, served = timeline.city, calls.needs, trace.unit >= 0
-    hospital = np.where(needs.hospital == NEAREST, world.nearest_hospital[calls.region], needs.hospital)
+    hospital = world.hospitals(calls.region, needs)
 
     def named(ids: tuple[str, ...], numbers: np.ndarray) -> pl.Series:
         return pl.Series([*ids, None], dtype=pl.String).gather(np.where(served, numbers, -1))

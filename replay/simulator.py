@@ -50,8 +50,8 @@ class Simulator:
 
     def redeploy(self, deployment: Ints) -> int:
         """From now, which is on the hour. Returns the number of units that change station."""
-        before = np.bincount([unit.home for unit in self.units if unit.on_duty] or [0], minlength=len(deployment))
-        before[0] -= not any(unit.on_duty for unit in self.units)
+        homes = np.array([unit.home for unit in self.units if unit.on_duty], np.int64)
+        before = np.bincount(homes, minlength=len(deployment))
         self._changes = [] if (before == deployment).all() else transfers(self._world.legs, before, deployment)
         return sum(OFF_DUTY not in change for change in self._changes)
 

@@ -76,11 +76,13 @@ class World(NamedTuple):
         left: Floats = self.thresholds[needs.priority] - needs.turnout - needs.handling * (not self.from_dispatch)
         return left / needs.luck
 
+    def hospitals(self, region: Ints, needs: Needs) -> Ints:
+        """The number of each call's, or `NOWHERE`."""
+        return np.where(needs.hospital == NEAREST, self.nearest_hospital[region], needs.hospital)
+
     def minutes_after_arrival(self, region: Ints, needs: Needs) -> Floats:
         """How long each call keeps its unit once it is reached, in ordinary traffic."""
-        goes = needs.hospital >= 0
-        goes |= (nearest := needs.hospital == NEAREST)
-        hospital = np.where(nearest, self.nearest_hospital[region], needs.hospital)
+        goes, hospital = needs.hospital != NOWHERE, self.hospitals(region, needs)
         minutes = needs.scene + needs.handover
         minutes[goes] += self.to_hospital[region[goes], hospital[goes]]
         return minutes

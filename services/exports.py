@@ -1,10 +1,10 @@
 """Results as files for other programs."""
 
-import os
 from pathlib import Path
 
 import polars as pl
 
+from city.drafts import replacing
 from replay.scoring import Replication
 from replay.timeline import Timeline
 from schemas.errors import UserError
@@ -28,16 +28,11 @@ def call_results(timeline: Timeline, run: Replication, number: int) -> pl.DataFr
 
 
 def write_frame(parts: list[pl.DataFrame], path: Path) -> None:
-    """The whole file or nothing."""
-    frame, draft = pl.concat(parts), path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        with draft.open("wb") as file:
-            if path.suffix.lower() == ".parquet":
-                frame.write_parquet(file)
-            else:
-                # A spreadsheet would run a user's text that begins like a formula.
-                frame = frame.with_columns(pl.col(pl.String).str.replace(r"^([=+\-@\t\r])", "'$1"))
-                frame.write_csv(file, datetime_format="%Y-%m-%dT%H:%M:%S%.f%:z")
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    frame = pl.concat(parts)
+    with replacing(path) as draft, draft.open("wb") as file:
+        if path.suffix.lower() == ".parquet":
+            frame.write_parquet(file)
+        else:
+            # A spreadsheet would run a user's text that begins like a formula.
+            frame = frame.with_columns(pl.col(pl.String).str.replace(r"^([=+\-@\t\r])", "'$1"))
+            frame.write_csv(file, datetime_format="%Y-%m-%dT%H:%M:%S%.f%:z")
